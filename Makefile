@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test test-quick lint
+
+demo: .venv/demo.installed
+	$(BIN)/nestflow demo
+
+test: .venv/dev.installed
+	$(BIN)/pytest
+
+test-quick: .venv/dev.installed
+	$(BIN)/pytest -m "not slow"
+
+# mypy can't follow the editable install's mapping, so it reads the packages through links.
+lint: .venv/dev.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	mkdir -p build/mypy/nestflow
+	for package in flows sql tasks; do ln -sfn ../../../$$package build/mypy/nestflow/$$package; done
+	ln -sfn ../../nest_core build/mypy/nest_core
+	cd build/mypy && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p nestflow -p nest_core
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/%.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@

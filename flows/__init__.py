@@ -1,0 +1,1 @@
+"""The Prefect flows, serving and the command line."""

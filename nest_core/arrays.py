@@ -1,0 +1,85 @@
+"""Array types, and the conversion of whatever users pass into them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nest_core.errors import InputError
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Labels = NDArray[Any]
+
+
+def as_floats(values: ArrayLike, name: str) -> Floats:
+    """Return `values` as float64, with pandas' missing values and masked entries as NaN."""
+    try:
+        if hasattr(values, "isna") and hasattr(values, "to_numpy"):
+            return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
+        if isinstance(values, np.ma.MaskedArray):
+            return values.astype(float).filled(np.nan)
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`{name}` must hold numbers only ({error}).") from None
+
+
+def as_column(values: ArrayLike, name: str, length: int | None = None) -> Floats:
+    """Return one float a row; a single number is repeated to `length`."""
+    column = as_floats(values, name)
+    if column.ndim == 0:
+        return np.full(1 if length is None else length, column)
+    require_length(column, name, length)
+    return column
+
+
+def require_length(column: Labels, name: str, length: int | None) -> None:
+    """Refuse anything but a one-dimensional array of `length` entries."""
+    if column.ndim != 1:
+        raise InputError(f"`{name}` has shape {column.shape}. Pass one column.")
+    if length is not None and len(column) != length:
+        raise InputError(
+            f"`{name}` has {len(column)} entries where the other arguments have {length}. "
+            "Pass columns of one length."
+        )
+
+
+def require(holds: Mask, values: Labels, name: str, rule: str) -> None:
+    """Refuse the first entry of `values` that breaks `rule`."""
+    if not holds.all():
+        position = int(np.argmin(holds))
+        raise InputError(
+            f"`{name}` must be {rule}, but entry {position} is {values[position]}. "
+            "Correct it or leave it out."
+        )
+
+
+def as_covariates(values: ArrayLike | None, length: int) -> Floats:
+    """Return a (length, p) matrix, with p = 0 for no covariates and NaN for a missing one."""
+    if values is None:
+        return np.empty((length, 0))
+    matrix = as_floats(values, "covariates")
+    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+    if matrix.ndim != 2 or len(matrix) != length:
+        raise InputError(f"`covariates` has shape {matrix.shape}. Pass {length} rows.")
+    require(~np.isinf(matrix).any(axis=1), matrix, "covariates", "finite")
+    return matrix
+
+
+def encode(labels: ArrayLike, name: str, length: int) -> tuple[Labels, Integers]:
+    """Return the sorted distinct labels, and each row's position among them."""
+    column = np.asarray(labels)
+    require_length(column, name, length)
+    try:
+        require(np.asarray(column == column, dtype=bool), column, name, "present in every row")
+        if column.dtype != object:
+            return np.unique(column, return_inverse=True)
+        # Hashing first spares a sort of millions of Python strings.
+        distinct = np.fromiter(sorted(set(column)), dtype=object)
+    except TypeError:
+        raise InputError(
+            f"`{name}` has missing entries or mixes types. Make it all text or all numbers."
+        ) from None
+    position = {label: index for index, label in enumerate(distinct)}
+    return distinct, np.fromiter(map(position.__getitem__, column), np.intp, length)

@@ -1,0 +1,31 @@
+"""The registry of methods. A new one is a file here and a line below."""
+
+from nest_core.errors import InputError
+from nest_core.families import Family
+from nest_core.method import Method
+from nest_core.methods.baselines import GRAND_MEAN, LAST_PERIOD, RAW
+from nest_core.methods.extended import EXTENDED
+
+METHODS = {
+    method.name: method
+    for method in (
+        *EXTENDED,
+        RAW,
+        GRAND_MEAN,
+        LAST_PERIOD,
+    )
+}
+
+
+def get_method(name: str, family: Family) -> Method:
+    """Look a method up by name, refusing one that doesn't suit the family."""
+    suitable = ", ".join(
+        method.name for method in METHODS.values() if family.likelihood in method.likelihoods
+    )
+    if name not in METHODS:
+        raise InputError(f'There is no method "{name}". Choose from {suitable}.')
+    if family.likelihood not in METHODS[name].likelihoods:
+        raise InputError(
+            f'The method "{name}" doesn\'t suit the family "{family.name}". Choose from {suitable}.'
+        )
+    return METHODS[name]

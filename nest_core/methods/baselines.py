@@ -1,0 +1,59 @@
+"""The estimates that shrinkage is measured against."""
+
+import numpy as np
+
+from nest_core.errors import InputError
+from nest_core.method import Estimates, Method, Rule
+from nest_core.sample import Sample, Settings
+from nest_core.tuning import Tuning
+
+
+def raw_rule(sample: Sample) -> Estimates:
+    """Estimate each unit by its own statistics."""
+    return Estimates(sample.summary.raw, sample.summary.sample_precision)
+
+
+def _last_period_rule(sample: Sample) -> Estimates:
+    rows = sample.rows
+    if rows is None or rows.period is None:
+        raise InputError("`last_period` needs replicates with a time. Pass `time`.")
+    last_row = np.cumsum(rows.count) - 1
+    latest = rows.where(rows.period == rows.period[last_row[rows.unit]])
+    with np.errstate(invalid="ignore"):
+        mean = rows.family.pool(latest.value, latest.weight, latest.total)
+    # One period rarely holds a variance, so a ratio takes that of all the unit's rows.
+    precision = sample.summary.sample_precision
+    return Estimates(rows.family.target(mean, precision), precision)
+
+
+def _train_grand_mean(sample: Sample, _settings: Settings, _tuning: Tuning) -> Rule:
+    summary, rows = sample.summary, sample.rows
+    if summary.family.is_ratio:
+        ratios = summary.raw[summary.has_variance]
+        centre = ratios.mean() if len(ratios) else np.nan
+    else:
+        if rows is None:
+            is_seen = summary.weight > 0
+            mean = np.average(summary.mean[is_seen], weights=summary.count[is_seen])
+        else:
+            mean = rows.latest(None if rows.period is None else 1).value.mean()
+        centre = summary.family.target(np.array(mean), np.array(np.nan)).item()
+    return lambda new: Estimates(np.full(len(new.summary), centre), new.summary.sample_precision)
+
+
+RAW = Method("raw", "Each unit's own mean, unshrunk.", lambda *_: raw_rule, shrinks=False)
+LAST_PERIOD = Method(
+    "last_period",
+    "Each unit's rows in its own latest period, pooled.",
+    lambda *_: _last_period_rule,
+    shrinks=False,
+    needs_rows=True,
+    needs_time=True,
+)
+GRAND_MEAN = Method(
+    "grand_mean",
+    "One value for all: the mean of the rows in the latest period, or of the Sharpe ratios.",
+    _train_grand_mean,
+    shrinks=False,
+    needs_rows=True,
+)

@@ -1,0 +1,84 @@
+"""What a method chose from the data, in a form that JSON carries to the bit."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any, Self
+
+ALGORITHM_VERSION = 1
+"""Part of every cache key. Raise it with any change that alters a tuning or an estimate."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One bandwidth and ridge that was tried.
+
+    Attributes:
+        step: what it estimates: "mean", "precision", or "both".
+        bandwidth, ridge: None for the candidate that applies no correction.
+        criterion: lower is better, within a step.
+        weight: its share in the step's average.
+        is_chosen: whether it is the step's best.
+    """
+
+    step: str
+    bandwidth: float | None
+    ridge: float | None
+    criterion: float
+    weight: float
+    is_chosen: bool
+
+
+@dataclass(frozen=True)
+class Validation:
+    """How the estimates fared on replicates that they hadn't seen.
+
+    Attributes:
+        scheme: "random replicates" or "later periods".
+        relative_error: squared error in predicting held-out values, over the raw estimates'.
+        standard_error: of `relative_error`.
+        n_units: how many units were scored.
+    """
+
+    scheme: str
+    relative_error: float
+    standard_error: float
+    n_units: int
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The costly half of a fit, which a pipeline can cache.
+
+    Attributes:
+        candidates: the bandwidths tried.
+        blend: for `auto`, each estimator's weight.
+        validation: for `auto`, the held-out error.
+        notes: sentences that users should see, such as a fallback taken.
+        state: whatever else the method needs, as JSON's own types.
+    """
+
+    candidates: tuple[Candidate, ...] = ()
+    blend: dict[str, float] = field(default_factory=dict)
+    validation: Validation | None = None
+    notes: tuple[str, ...] = ()
+    state: dict[str, Any] = field(default_factory=dict)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain lists, dicts, strings and numbers."""
+        return {
+            "candidates": [dict(vars(candidate)) for candidate in self.candidates],
+            "blend": self.blend,
+            "validation": None if self.validation is None else asdict(self.validation),
+            "notes": list(self.notes),
+            "state": self.state,
+        }
+
+    @classmethod
+    def from_dict(cls, plain: dict[str, Any]) -> Self:
+        """Undo `to_dict`."""
+        return cls(
+            tuple(Candidate(**candidate) for candidate in plain["candidates"]),
+            plain["blend"],
+            None if plain["validation"] is None else Validation(**plain["validation"]),
+            tuple(plain["notes"]),
+            plain["state"],
+        )

@@ -1,0 +1,109 @@
+"""Whether shrinkage helped a cohort, in a sentence."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, ndtri, stdtr
+
+from nest_core.families import Likelihood
+from nest_core.method import MIN_UNITS
+from nest_core.moderation import Moderation
+from nest_core.summary import Summary
+from nest_core.tuning import Validation
+
+_SIGNIFICANCE = 0.05
+_CLEAR_STANDARD_ERRORS = 1.645
+_LEAST_GAIN = 0.005
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """A cohort's verdict.
+
+    Attributes:
+        kind: "better", "no_gain", "indistinguishable" or "unchecked".
+        sentence: the same for a reader who has never heard of shrinkage.
+        validation: the held-out error that it rests on, if any.
+    """
+
+    kind: str
+    sentence: str
+    validation: Validation | None = None
+
+
+def judge(summary: Summary, validation: Validation | None) -> Verdict:
+    """Return the verdict on a cohort, given its held-out error where that was measured."""
+    summary = summary.take(summary.weight > 0)
+    if len(summary) < MIN_UNITS:
+        sentence = f"With fewer than {MIN_UNITS} units there is nothing to learn from."
+        return Verdict("unchecked", sentence)
+    if chance_of_spread(summary) > _SIGNIFICANCE:
+        return Verdict(
+            "indistinguishable",
+            "These units can't be told apart: they differ no more than luck would make them, "
+            "so a ranking would be noise.",
+            validation,
+        )
+    if validation is None:
+        return Verdict(
+            "unchecked",
+            "The units differ by more than luck, but the estimates weren't checked against "
+            "held-out data.",
+        )
+    gain, error = 1 - validation.relative_error, validation.standard_error
+    if gain > max(_CLEAR_STANDARD_ERRORS * error, _LEAST_GAIN):
+        return Verdict(
+            "better",
+            f"The estimates predict held-out data with {gain:.1%} less error than the raw values "
+            f"(give or take {error:.1%}).",
+            validation,
+        )
+    return Verdict(
+        "no_gain",
+        "Shrinkage doesn't clearly help here: on held-out data the estimates have "
+        f"{validation.relative_error:.1%} of the raw values' error (give or take {error:.1%}).",
+        validation,
+    )
+
+
+def chance_of_spread(summary: Summary) -> float:
+    """Return the chance of units differing this much, were all their targets equal.
+
+    It is the smaller of two p-values, doubled: Cochran's Q for many small differences, and the
+    largest deviation for one big one.
+    """
+    scores = _deviations(summary)
+    if scores is None:
+        return 0.0
+    if len(scores) < 2:
+        return 1.0
+    many = chdtrc(len(scores) - 1, np.sum(scores**2))
+    one = len(scores) * chdtrc(1, np.max(scores**2))
+    return float(min(1.0, 2 * min(many, one)))
+
+
+def _deviations(summary: Summary) -> np.ndarray | None:
+    """Return each unit's distance from the common value, in normal scores; None if unknowable."""
+    family, mean, weight = summary.family, summary.mean, summary.weight
+    if np.ptp(mean) == 0 and not family.is_ratio:
+        return np.empty(0)
+    if np.isinf(weight).any():
+        exact = mean[np.isinf(weight)]
+        is_noisy = np.isfinite(weight)
+        return None if np.ptp(exact) else (mean - exact[0])[is_noisy] * np.sqrt(weight[is_noisy])
+    if family.is_positive:
+        centre = np.average(mean, weights=weight)
+        shape = weight if family.likelihood is Likelihood.GAMMA_RATE else weight * centre
+        # Wilson and Hilferty's cube root makes a Gamma value nearly normal.
+        return (np.cbrt(mean / centre) - 1 + 1 / (9 * shape)) * 3 * np.sqrt(shape)
+    moderation = Moderation.fit(summary)
+    variance = moderation.apply(summary)
+    if np.isnan(variance).any():
+        return None
+    degrees = moderation.degrees + np.where(summary.has_variance, summary.count - 1, 0)
+    noise = variance / weight
+    if family.is_ratio:
+        mean = mean / np.sqrt(variance)
+        noise = 1 / weight + np.median(mean) ** 2 / (2 * degrees)
+    student = (mean - np.average(mean, weights=1 / noise)) / np.sqrt(noise)
+    return ndtri(np.maximum(stdtr(np.minimum(degrees, 1e6), -np.abs(student)), 1e-300))
