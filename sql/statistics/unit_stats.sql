@@ -1,0 +1,42 @@
+-- One row a unit: its sufficient statistics on the model's scale.
+-- Rows of infinite weight are exact, so they alone set the mean. Where every weight is zero, the
+-- rows count equally. The variance is null for a single replicate.
+with extremes as (
+    select
+        {{keys}},
+        count(*) as n_replicates,
+        fsum(weight) filter (isfinite(weight)) as finite_weight,
+        max(weight) as top_weight,
+        min(value) as low,
+        max(value) as high,
+        fsum(weight * value) filter (isfinite(weight)) as weighted_total,
+        fsum(value) filter (isinf(weight) or weight = 0) as plain_total,
+        favg(value) filter (isinf(weight)) as exact_mean
+    from {{rows}}
+    group by {{keys}}
+),
+
+centres as (
+    select
+        {{keys}},
+        n_replicates,
+        if(isinf(top_weight), top_weight, finite_weight) as total_weight,
+        -- Clamping gives a constant unit its value exactly, and so a variance of exactly zero.
+        least(high, greatest(low, case
+            when isinf(top_weight) then exact_mean
+            when top_weight = 0 then plain_total / n_replicates
+            else weighted_total / finite_weight
+        end)) as mean
+    from extremes
+)
+
+select
+    {{keys}},
+    n_replicates,
+    total_weight,
+    mean,
+    fsum(if(isinf(weight), 0, weight * (value - mean) * (value - mean)))
+        / nullif(n_replicates - 1, 0) as variance
+from {{rows}}
+join centres using ({{keys}})
+group by {{keys}}, n_replicates, total_weight, mean

@@ -1,0 +1,69 @@
+"""The kinds of value that the study file's keys take."""
+
+import glob
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+T = TypeVar("T")
+
+
+class Section(BaseModel):
+    """A table of the study file. A key's docstring is its description in messages and docs."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+    )
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    """Let one value stand for a list of one."""
+    return tuple(value) if isinstance(value, list | tuple) else (value,)
+
+
+def resolve(value: Any, info: ValidationInfo) -> Any:
+    """Read a path from the study file's folder."""
+    if not isinstance(value, str) or not value.strip() or "\0" in value:
+        return value
+    return _folder(info) / Path(value).expanduser()
+
+
+def _resolve_pattern(value: Any, info: ValidationInfo) -> Any:
+    path = resolve(value, info)
+    if not isinstance(value, str) or not isinstance(path, Path):
+        return path
+    return literal_pattern(path) if _is_file(path) else _in_folder(value, _folder(info))
+
+
+def _is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:
+        return False
+
+
+def _in_folder(pattern: str, folder: Path) -> Path:
+    return literal_pattern(folder) / Path(pattern).expanduser()
+
+
+def literal_pattern(path: Path) -> Path:
+    """Return the glob that matches this path alone, whatever brackets or stars it holds."""
+    return Path(glob.escape(str(path)))
+
+
+def _folder(info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path.cwd())
+
+
+Text = Annotated[str, Field(min_length=1)]
+Count = Annotated[int, Field(ge=1, le=2**31 - 1)]
+Positive = Annotated[float, Field(gt=0)]
+Column = Text | Count
+"""A column's name, or its position counted from 1."""
+OneOrMore = Annotated[tuple[T, ...], BeforeValidator(as_tuple)]
+Pattern = Annotated[Path, BeforeValidator(_resolve_pattern)]

@@ -1,0 +1,152 @@
+"""The sections that describe input files: `[source]` and `[risk_free]`."""
+
+import glob
+import io
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from nestflow.tasks.study.fields import Column, Count, OneOrMore, Pattern, Positive, Section, Text
+
+Frequency = Literal["year", "half_year", "quarter", "month", "week", "day", "second"]
+
+
+class InputFile(Section):
+    """Where a table is and how it is written."""
+
+    path: OneOrMore[Pattern] = ()
+    """A file, a glob, or a list of them."""
+    sheet: Text | Count | None = None
+    """A workbook's sheet, by name or position. Default: the first that has the columns."""
+    table: Text | None = None
+    """The table or view in a DuckDB or SQLite file. Default: the only one."""
+    encoding: Text | None = None
+    """The text encoding, such as "cp1250". Default: detected."""
+    delimiter: Annotated[str, Field(pattern=r"^[\t !#-~]$")] | None = None
+    """The one character between cells, such as ";" or "\\t". Default: detected."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, "." or ",". Default: detected."""
+    date_format: Text | None = None
+    """A strptime pattern such as "%d/%m/%Y", or "excel" or "ordinal". Default: detected."""
+    header_row: Annotated[int, Field(ge=0, le=10_000)] | None = None
+    """The line that holds the column names, from 1 to 10,000, or 0 for none. Default: detected."""
+    missing: OneOrMore[str | float] = ()
+    """Further codes that stand for a missing value, such as [-99.99, "none"]."""
+    time: Column | None = None
+    """The column of years, months, dates or plain ordinals."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_known(cls, encoding: str) -> str:
+        try:
+            io.TextIOWrapper(io.BytesIO(), encoding)
+        except (LookupError, ValueError):
+            raise ValueError(
+                f'There is no encoding "{encoding}". Use a name such as "utf-8" or "cp1252".'
+            ) from None
+        return encoding
+
+    @field_validator("delimiter", mode="before")
+    @classmethod
+    def _spell_tab(cls, delimiter: Any) -> Any:
+        return "\t" if delimiter in ("tab", "\\t") else delimiter
+
+    def matches(self) -> dict[Path, list[Path]]:
+        """Return the files that each entry of `path` matches now."""
+        return {
+            pattern: sorted(
+                path
+                for path in map(Path, glob.glob(str(pattern), recursive=True))  # noqa: PTH207
+                # Excel keeps a lock file, ~$name.xlsx, beside an open workbook.
+                if path.is_file() and not path.name.startswith("~$")
+            )
+            for pattern in self.path
+        }
+
+
+class Source(InputFile):
+    """The measurements."""
+
+    path: Annotated[OneOrMore[Pattern], Field(min_length=1)]
+    """A file, a glob, or a list of them."""
+    layout: Literal["long", "wide"] = "long"
+    """Either "long", a row a measurement, or "wide", a row a `unit` or a row a `time`."""
+    unit: Column | None = None
+    """The column that says which unit a row belongs to."""
+    value: Column | None = None
+    """The column of measurements, returns or prices."""
+    weight: Column | None = None
+    """The column of weights, in inverse proportion to each value's variance."""
+    hits: Column | None = None
+    """The column of successes."""
+    trials: Column | None = None
+    """The column of attempts."""
+    estimate: Column | None = None
+    """The column of estimates whose standard errors are known."""
+    standard_error: Column | None = None
+    """The column of those standard errors."""
+    shape: Text | Positive | None = None
+    """The known shape: a column's name, or a number above zero."""
+    rate: Text | Positive | None = None
+    """The known rate: a column's name, or a number above zero."""
+    cohort: OneOrMore[Column] = ()
+    """A column or a list of them. Each cohort is fitted apart."""
+    label: Column | None = None
+    """A column to show beside the unit."""
+    covariates: OneOrMore[Column] = ()
+    """Numeric columns that describe the unit, with one value a unit."""
+    key: OneOrMore[Column] = ()
+    """The columns that identify a row. Of rows that share them, the newest wins."""
+    ignore: OneOrMore[Column] = ()
+    """Columns of a wide table that hold no measurements."""
+    dated_columns: bool = False
+    """Whether the column names of a wide table with a row a unit are times: true or false."""
+    scale: Literal["decimal", "percent"] = "decimal"
+    """Either "decimal", or "percent" where 1.5 means 0.015."""
+    prices: bool = False
+    """Whether the values are prices, to be turned into returns: true or false."""
+    frequency: Frequency | None = None
+    """The length of a period: "year", "half_year", "quarter", "month", "week", "day" or "second".
+    Default: inferred from the times."""
+    periods_per_year: Positive | None = None
+    """The number above zero that divides a yearly risk-free rate. Default: from the frequency."""
+    max_rejected: Annotated[float, Field(ge=0, le=1)] = 0.05
+    """The share of rows, from 0 to 1, that may be rejected as faulty before a run stops."""
+
+    @property
+    def has_time(self) -> bool:
+        """Whether rows have periods."""
+        return self.time is not None or self.dated_columns
+
+
+class RiskFree(InputFile):
+    """The risk-free rate, as one number or as a series in a file."""
+
+    value: Column | None = None
+    """The column of rates."""
+    rate: float | None = None
+    """One number for all periods, in place of a file."""
+    scale: Literal["decimal", "percent"] | None = None
+    """Either "decimal" (0.04) or "percent" (4). Required with a file; else "decimal"."""
+    per: Literal["year", "period"] | None = None
+    """Either "year", or "period" for a rate that is already a return over one of its own periods.
+    Required with a file; else "year"."""
+
+    @model_validator(mode="after")
+    def _is_rate_or_series(self) -> Self:
+        if self.rate is not None:
+            if extra := sorted(self.model_fields_set - {"rate", "scale", "per"}):
+                raise ValueError(f"[risk_free] has both `rate` and `{extra[0]}`. Remove one.")
+            return self
+        if not self.path:
+            raise ValueError("[risk_free] needs a `rate`, or the `path` of a file of rates.")
+        for key in ("time", "value", "scale", "per"):
+            if getattr(self, key) is None:
+                raise ValueError(f"[risk_free] needs `{key}`. {describe(type(self), key)}")
+        return self
+
+
+def describe(section: type[Section], key: str) -> str:
+    """Return a key's description, on one line."""
+    return " ".join((section.model_fields[key].description or "").split())

@@ -1,0 +1,167 @@
+"""The study, and its sections other than the inputs."""
+
+import re
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import available_timezones
+
+from cronsim import CronSim, CronSimError
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from nestflow.tasks.errors import suggest
+from nestflow.tasks.families import FAMILIES
+from nestflow.tasks.study.fields import Count, OneOrMore, Positive, Section, Text, resolve
+from nestflow.tasks.study.inputs import RiskFree, Source
+
+Share = Annotated[float, Field(gt=0, lt=1)]
+UNSAFE_IN_NAME = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%&]|^[. ]|[. ]$')
+"""What a file system, or Prefect in a deployment's name, refuses."""
+_CRON_WORDS = ("@hourly", "@daily", "@weekly", "@monthly", "@yearly")
+
+
+class Model(Section):
+    """What to fit."""
+
+    family: str = "normal"
+    """The sampling model: "normal", "binomial", "sharpe", "known_variance", "gamma_rate",
+    "gamma_shape" or "weibull"."""
+    methods: Annotated[OneOrMore[str], Field(min_length=1)] = ("auto",)
+    """One or more methods. The first is the primary; `raw` and the baseline always run too."""
+    min_replicates: Count = 1
+    """Units with fewer replicates than this whole number, 1 or more, are listed but not fitted."""
+    half_life: Positive | Literal["auto"] | None = None
+    """The number of periods, above zero, over which a row's weight halves, or "auto"."""
+    window: Count | None = None
+    """Fit on only this many of the latest periods: a whole number, 1 or more."""
+    seed: Annotated[int, Field(ge=0, le=2**32 - 1)] = 0
+    """The seed of every random choice: a whole number from 0 to 4294967295."""
+    level: Share = 0.95
+    """The intervals' coverage, between 0 and 1."""
+    threshold: float | None = None
+    """A number on the estimates' scale. Each unit gets its chance of lying above it."""
+    alpha: Positive = 0.5
+    """The noise, above zero, with which the paper's cross-validation splits the data."""
+
+    @field_validator("family")
+    @classmethod
+    def _is_known(cls, name: str) -> str:
+        if name not in FAMILIES:
+            raise ValueError(
+                f'There is no family "{name}".{suggest(name, FAMILIES)} '
+                f"The families are {', '.join(FAMILIES)}."
+            )
+        return name
+
+
+class Evaluate(Section):
+    """How to score the methods on held-out periods."""
+
+    holdout_from: OneOrMore[int | Text | datetime | date] = ()
+    """The first held-out period, such as 2012 or "2014-07", or a list of them, one a split."""
+    holdout_last: Count | None = None
+    """Hold out this many of the latest periods instead: a whole number, 1 or more."""
+    horizon: Count | None = None
+    """Score on this many periods: a whole number, 1 or more. Default: all that follow."""
+    baseline: str = "raw"
+    """The method that relative metrics are divided by."""
+
+    @model_validator(mode="after")
+    def _has_one_kind_of_holdout(self) -> Self:
+        if self.holdout_from and self.holdout_last:
+            raise ValueError("[evaluate] has both `holdout_from` and `holdout_last`. Remove one.")
+        if self.horizon and not (self.holdout_from or self.holdout_last):
+            raise ValueError("[evaluate] `horizon` needs `holdout_from` or `holdout_last`.")
+        return self
+
+
+class Schedule(Section):
+    """When `nestflow serve` runs the study."""
+
+    cron: Text
+    """A cron expression: minute, hour, day, month and weekday, such as "0 6 * * *"."""
+    timezone: Text = "UTC"
+    """The IANA time zone of that expression, such as "Europe/Paris"."""
+
+    @field_validator("cron")
+    @classmethod
+    def _is_cron(cls, cron: str) -> str:
+        fields = cron.split()
+        # Prefect takes seconds as a sixth field, and cronsim as a first.
+        expression = " ".join(fields[5:] + fields[:5])
+        try:
+            if cron not in _CRON_WORDS:
+                CronSim(expression, datetime(2000, 1, 1))
+        except CronSimError as error:
+            raise ValueError(
+                f'[schedule] "{cron}" is no cron expression ({str(error).lower()}). Give the '
+                'minute, hour, day, month and weekday, such as "0 6 * * *" for 06:00 each day.'
+            ) from None
+        return cron
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_zone(cls, zone: str) -> str:
+        if zone != "UTC" and zone not in (zones := available_timezones()):
+            advice = suggest(zone, zones) or ' Use a name such as "Europe/Paris" or "UTC".'
+            raise ValueError(f'[schedule] There is no time zone "{zone}".{advice}')
+        return zone
+
+
+class Runner(Section):
+    """Where the fits run."""
+
+    dask: Annotated[str, Field(pattern=r"^\w+://\S+$")] | None = None
+    """The address of a Dask scheduler, such as "tcp://127.0.0.1:8786". Default: run here."""
+    workers: Count | None = None
+    """How many fits run at once: a whole number, 1 or more. Default: from the number of cores."""
+
+
+class Study(Section):
+    """A study file, with its paths resolved."""
+
+    path: Path
+    """The study file itself."""
+    name: Annotated[str, Field(min_length=1, max_length=100)]
+    """The study's name, of up to 100 characters. Default: the file's name, less its ending."""
+    results: Annotated[Path, BeforeValidator(resolve)]
+    """The results file. Default: the name with ".duckdb", beside the study file."""
+    keep_runs: Count | None = None
+    """How many runs the results keep: a whole number, 1 or more. Default: all."""
+    source: Source
+    """The table that says where the measurements are."""
+    risk_free: RiskFree | None = None
+    """The table that gives the rate to subtract from returns."""
+    model: Model = Model()
+    """The table that says what to fit."""
+    evaluate: Evaluate = Evaluate()
+    """The table that says which periods to hold out."""
+    schedule: Schedule | None = None
+    """The table that says when to run."""
+    runner: Runner = Runner()
+    """The table that says where to run."""
+
+    @field_validator("name")
+    @classmethod
+    def _is_safe(cls, name: str) -> str:
+        if UNSAFE_IN_NAME.search(name):
+            raise ValueError(
+                f'The name {name!r} can\'t serve as a file name. Use "{safe_name(name)}", say.'
+            )
+        return name
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_defaults(cls, keys: dict[str, Any]) -> dict[str, Any]:
+        name = keys.get("name", safe_name(Path(keys["path"]).stem))
+        return {"name": name, "results": f"./{name}.duckdb", **keys}
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Every method that runs, the primary first."""
+        return tuple(dict.fromkeys((*self.model.methods, "raw", self.evaluate.baseline)))
+
+
+def safe_name(text: str) -> str:
+    """Return the nearest name that a study may have."""
+    return UNSAFE_IN_NAME.sub("_", text[:100]) or "study"
