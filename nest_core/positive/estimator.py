@@ -1,0 +1,102 @@
+"""The pilot's posterior mean δ₀, times a kernel correction: δ = δ₀·exp(f(z) / √(1 + k)).
+
+Here z holds the standardised log y and the side coordinates, and k is the unit's information.
+To first order in f, `Model.identity` turns a weighted squared error of δ into Stein's criterion.
+The weight depends on the data alone, so the minimiser is still the posterior mean.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nest_core.arrays import Floats
+from nest_core.kernel_fit import KernelFit, SteinTerms, blocks, robust_spread
+from nest_core.method import Estimates, Rule, Uncertainty
+from nest_core.positive.mixture import Units
+from nest_core.positive.pilot import Pilot
+from nest_core.positive.posterior import Posterior
+from nest_core.sample import Sample, Settings
+from nest_core.status import Status
+from nest_core.summary import Summary
+from nest_core.tuning import Tuning
+
+_TUNING_UNITS = 10_000
+_SIDE_WEIGHT = 0.5
+_LARGEST_LOG_FACTOR = 1.0
+_PRIOR_FOR_PILOT = 24.0
+"""As much as all the corrections together."""
+
+
+def tune(sample: Sample, settings: Settings) -> Tuning:
+    """Fit the pilot and its correction, on a subsample of a large cohort."""
+    summary = sample.statistics.subsample(_TUNING_UNITS, settings.seed)
+    pilot = Pilot.fit(summary)
+    posterior = pilot.posterior(summary)
+    log_mean = np.log(summary.mean)
+    axis = [float(np.median(log_mean)), max(robust_spread(log_mean), 1e-3)]
+
+    units = pilot.units(summary)
+    identity = units.model.identity(posterior.mean, units.total, units.weight)
+    reach = np.where(posterior.is_outlier | pilot.is_blank(summary), 0, _reach(units))
+    terms = SteinTerms(
+        identity.fitted * reach**2,
+        (identity.fitted - identity.observed) * reach,
+        identity.sign * reach / axis[1],
+    )
+    correction, candidates = KernelFit.fit(
+        _points(summary, units, axis), terms, settings.seed, _PRIOR_FOR_PILOT
+    )
+    state = {"pilot": pilot.to_state(), "axis": axis, "correction": correction.to_state()}
+    return Tuning(candidates, state=state)
+
+
+def train(_sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
+    """Return the rule that `tune` fitted."""
+    state = tuning.state
+    return _Rule(
+        Pilot.from_state(state["pilot"]), state["axis"], KernelFit.from_state(state["correction"])
+    )
+
+
+@dataclass(frozen=True)
+class _Rule:
+    pilot: Pilot
+    axis: list[float]
+    correction: KernelFit
+
+    def __call__(self, sample: Sample) -> Estimates:
+        summary = sample.statistics
+        n = len(summary)
+        estimate, is_outlier = np.empty(n), np.empty(n, dtype=bool)
+        for block in blocks(n):
+            posterior = self._posterior(summary.take(block))
+            estimate[block], is_outlier[block] = posterior.mean, posterior.is_outlier
+
+        def uncertainty(level: float, threshold: float) -> Uncertainty:
+            table = np.empty((3, n))
+            for block in blocks(n):
+                posterior = self._posterior(summary.take(block))
+                table[0, block] = posterior.quantile((1 - level) / 2)
+                table[1, block] = posterior.quantile((1 + level) / 2)
+                table[2, block] = 1 - posterior.cdf(np.maximum(threshold, 0))
+            return Uncertainty(*table)
+
+        return Estimates(estimate, np.full(n, np.nan), {Status.OUTLIER: is_outlier}, uncertainty)
+
+    def _posterior(self, summary: Summary) -> Posterior:
+        """Return the pilot's posterior, stretched so that its mean is the corrected estimate."""
+        posterior, units = self.pilot.posterior(summary), self.pilot.units(summary)
+        log_factor = _reach(units) * self.correction(_points(summary, units, self.axis))
+        log_factor = np.clip(log_factor, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
+        log_factor[posterior.is_outlier | self.pilot.is_blank(summary)] = 0
+        return posterior._replace(rate=posterior.rate * np.exp(-log_factor))
+
+
+def _reach(units: Units) -> Floats:
+    return 1 / np.sqrt(1 + units.model.information(units.typical, units.weight))
+
+
+def _points(summary: Summary, units: Units, axis: list[float]) -> Floats:
+    centre, spread = axis
+    first = (np.log(summary.mean) - centre) / spread
+    return np.column_stack([first, _SIDE_WEIGHT * units.design[:, 1:]])

@@ -1,0 +1,124 @@
+"""One mixture of gamma priors, fitted by penalised maximum marginal likelihood."""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import digamma, log_softmax
+
+from nest_core.arrays import Floats
+from nest_core.kernel_fit import robust_spread
+from nest_core.positive.likelihoods import Model
+
+_BACKGROUND = 1e-8
+_MOST_STEPS = 60
+_SMALLEST_GAIN = 1e-3
+_LONGEST_STEP = 1.0
+
+
+class Units(NamedTuple):
+    """What a mixture reads of each unit.
+
+    Attributes:
+        total, weight: T and W.
+        design: a column of ones, then the standardised side coordinates.
+        typical: the cohort's typical θ, which the mixture's means are relative to.
+    """
+
+    model: Model
+    total: Floats
+    weight: Floats
+    design: Floats
+    typical: float
+
+    @property
+    def log_background(self) -> Floats:
+        """The density of log T under which a unit is an outlier, and doesn't move the fit."""
+        information = self.model.information(self.typical, self.weight)
+        return np.log(_BACKGROUND * np.minimum(1, information))
+
+
+@dataclass(frozen=True)
+class GammaMixture:
+    """Components whose shares and means depend on the side coordinates x.
+
+    Attributes:
+        parameters: a row a component: its log shape, then the coefficients on (1, x) of its log
+            mean, then those of its logit.
+    """
+
+    parameters: Floats
+
+    @property
+    def n_sides(self) -> int:
+        return (self.parameters.shape[1] - 3) // 2
+
+    @property
+    def n_free(self) -> int:
+        """The number of parameters, less the logits of one component."""
+        return self.parameters.size - 1 - self.n_sides
+
+    def components(self, units: Units) -> tuple[Floats, Floats, Floats]:
+        """Return log shares, shapes and rates, which broadcast to (components, units)."""
+        design = units.design[:, : 1 + self.n_sides].T if self.n_sides else np.ones((1, 1))
+        mean_terms, logit_terms = np.split(self.parameters[:, 1:], 2, axis=1)
+        shape = np.exp(self.parameters[:, :1])
+        rate = shape / (units.typical * np.exp(mean_terms @ design))
+        return log_softmax(logit_terms @ design, axis=0), shape, rate
+
+    @classmethod
+    def fit(cls, units: Units, log_ratio: Floats, size: int, n_sides: int) -> tuple[Self, float]:
+        """Return a mixture of `size` components and its log likelihood.
+
+        `log_ratio` is a rough log(θ / typical) for each unit, to start from. The steps are
+        Gauss–Newton ones on the outer product of the scores, damped where one fails.
+        """
+        spread = max(robust_spread(log_ratio), 0.01)
+        start = np.zeros((size, 3 + 2 * n_sides))
+        start[:, 0] = np.log(size / spread**2)
+        start[:, 1] = np.quantile(log_ratio, (np.arange(size) + 0.5) / size)
+        # Weak normal priors on the parameters keep tiny cohorts and empty components in range.
+        reach = max(spread, 1.0)
+        deviation = [2.5, 3 * reach, *[reach] * n_sides, 2.5, *[1.5] * n_sides]
+        stiffness = np.tile(deviation, size) ** -2.0
+
+        def assess(offset: Floats) -> tuple[float, float, Floats]:
+            likelihood, scores = cls(start + offset.reshape(size, -1))._scores(units)
+            return likelihood - stiffness @ offset**2 / 2, likelihood, scores
+
+        offset, damping = np.zeros(start.size), 0.01
+        objective, likelihood, scores = assess(offset)
+        for _ in range(_MOST_STEPS):
+            gradient = scores.sum(axis=1) - stiffness * offset
+            curvature = scores @ scores.T + np.diag(stiffness)
+            step = np.linalg.solve(curvature + damping * np.diag(np.diag(curvature)), gradient)
+            if gradient @ step < _SMALLEST_GAIN:
+                break
+            step /= max(1, np.abs(step).max() / _LONGEST_STEP)
+            trial = assess(offset + step)
+            if trial[0] > objective:
+                offset, (objective, likelihood, scores) = offset + step, trial
+                damping /= 4
+            else:
+                damping = max(8 * damping, 0.01)
+        return cls(start + offset.reshape(size, -1)), likelihood
+
+    def _scores(self, units: Units) -> tuple[float, Floats]:
+        """Return the log likelihood, and its (parameters, units) gradients by Fisher's identity."""
+        log_share, shape, rate = self.components(units)
+        update = units.model.update(shape, rate, units.total, units.weight)
+        log_joint, background = log_share + update.log_density, units.log_background
+        peak = np.maximum(log_joint.max(axis=0), background)
+        joint = np.exp(log_joint - peak)
+        density = joint.sum(axis=0) + np.exp(background - peak)
+        membership = joint / density
+
+        by_mean = membership * (rate * update.shape / update.rate - shape)
+        log_gap = digamma(update.shape) - digamma(shape) + np.log(rate / update.rate)
+        by_shape = membership * shape * log_gap - by_mean
+        by_logit = membership - np.exp(log_share) * membership.sum(axis=0)
+        design = units.design[:, : 1 + self.n_sides].T
+        scores = np.concatenate(
+            [by_shape[:, None], by_mean[:, None] * design, by_logit[:, None] * design], axis=1
+        )
+        return float(np.sum(np.log(density) + peak)), scores.reshape(self.parameters.size, -1)
