@@ -5,10 +5,12 @@ from nest_core.families import Family
 from nest_core.method import Method
 from nest_core.methods.baselines import GRAND_MEAN, LAST_PERIOD, RAW
 from nest_core.methods.extended import EXTENDED
+from nest_core.methods.nest import NEST
 
 METHODS = {
     method.name: method
     for method in (
+        NEST,
         *EXTENDED,
         RAW,
         GRAND_MEAN,

@@ -2,10 +2,21 @@
 
 import numpy as np
 
-from nest_core.arrays import Floats
+from nest_core.arrays import Floats, Integers
 
 _SMALLEST_EIGENVALUE = 1e-5
 """Directions under this share of the largest are dropped: any ridge in use flattens them."""
+
+
+def gather(points: Floats, width: float) -> tuple[Floats, Integers]:
+    """Return the centroids of the occupied cells of a grid, and the cell of each point."""
+    corners = np.round(points / width).astype(np.int64)
+    order = np.lexsort(corners.T)
+    is_new = np.any(np.diff(corners[order], axis=0), axis=1)
+    cell = np.empty(len(points), dtype=np.intp)
+    cell[order] = np.append(0, np.cumsum(is_new))
+    sums = np.column_stack([np.bincount(cell, column) for column in points.T])
+    return sums / np.bincount(cell)[:, None], cell
 
 
 def choose_landmarks(points: Floats, most: int, seed: int) -> Floats:

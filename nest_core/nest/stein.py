@@ -14,10 +14,11 @@ from nest_core.tuning import Candidate
 
 
 class RidgePath(NamedTuple):
-    """For each ridge, the minimiser b (a column) and its total leave-one-out score."""
+    """For each ridge: the minimiser b (a column), its leave-one-out score and that's error."""
 
     coefficients: Floats
     scores: Floats
+    standard_errors: Floats
 
 
 def solve_path(quadratic: Floats, linear: Floats, ridges: Floats) -> RidgePath:
@@ -30,13 +31,11 @@ def solve_path(quadratic: Floats, linear: Floats, ridges: Floats) -> RidgePath:
     values, vectors = np.linalg.eigh(quadratic.T @ quadratic)
     a, b = quadratic @ vectors, linear @ vectors
     inverse = 1 / (np.maximum(values, 0)[:, None] + ridges)
-    total = b.sum(axis=0)
-    solution = -inverse * total[:, None]
+    solution = -inverse * b.sum(axis=0)[:, None]
     cross = (a * b) @ inverse
     left_out = (a @ solution + cross) / np.maximum(1 - (a * a) @ inverse, 1e-12)
-    scores = np.einsum("ne,ne->e", left_out, left_out + 2 * cross)
-    scores += 2 * (total @ solution + np.einsum("nr,nr->r", b, b) @ inverse)
-    return RidgePath(vectors @ solution, scores)
+    each = left_out * (left_out + 2 * cross) + 2 * (b @ solution + (b * b) @ inverse)
+    return RidgePath(vectors @ solution, each.sum(axis=0), np.sqrt(len(a)) * each.std(axis=0))
 
 
 def average_paths(
@@ -46,13 +45,17 @@ def average_paths(
     paths: Sequence[RidgePath],
     temperature: float = 4.0,
     prior_for_none: float = 1.0,
+    caution: float = 0.0,
 ) -> tuple[list[Floats], list[Candidate]]:
     """Average the candidates, and no correction, with weights exp(−score / temperature).
 
-    `prior_for_none` multiplies the weight of no correction. Return each bandwidth's weighted
+    `prior_for_none` multiplies the weight of no correction, and `caution` adds that many standard
+    errors to each score, since the most flexible candidates' are the noisiest.
+    Return each bandwidth's weighted
     coefficients, to be summed over bandwidths, and the record of the candidates.
     """
-    scores = np.append(np.concatenate([path.scores for path in paths]), 0.0)
+    cautious = [path.scores + caution * path.standard_errors for path in paths]
+    scores = np.append(np.concatenate(cautious), 0.0)
     weights = np.exp((scores.min() - scores) / temperature)
     weights[-1] *= prior_for_none
     weights /= weights.sum()

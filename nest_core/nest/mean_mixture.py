@@ -1,0 +1,143 @@
+"""A normal mixture for μ given σ² and the side coordinates, and its likelihood.
+
+Each component has a centre, a log variance and a logit, each linear in the same features:
+1, log σ² squashed, σ, log σ², and the side coordinates. The coefficients are a
+(3, components, features) array.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from nest_core.arrays import Floats, Mask
+from nest_core.nest.frame import Units
+from nest_core.nest.likelihood import Model, softmax
+from nest_core.nest.variance_prior import Nodes
+
+CENTRE, LOG_VARIANCE, LOGIT = range(3)
+CONSTANT, SQUASHED, SD, LOG, FIRST_SIDE = range(5)
+_WILD_SPREAD = 5.0
+
+
+class Design(NamedTuple):
+    """What the likelihood needs of n units, at Q nodes for σ².
+
+    Attributes:
+        features: (F, Q, n).
+        noise: (Q, n), the variance σ²/W of the mean.
+        wild_density: the weighted density of y under a Cauchy component that keeps a far-out
+            unit where it is, and keeps it from bending the other components.
+    """
+
+    mean: Floats
+    features: Floats
+    noise: Floats
+    node_weights: Floats
+    wild_density: Floats
+
+
+@dataclass(frozen=True)
+class VarianceRange:
+    """Where a cohort's log σ² lie. Features don't extrapolate beyond `low` and `high`."""
+
+    low: float
+    centre: float
+    high: float
+    spread: float
+    wild_weight: float
+
+    @classmethod
+    def fit(cls, nodes: Nodes) -> Self:
+        is_tame = nodes.wildness <= max(0.5, nodes.wildness.min())
+        logs = nodes.log_variance[:, is_tame]
+        low, centre, high = np.quantile(nodes.weights @ logs, [0.16, 0.5, 0.84])
+        wild_weight = min(0.5 / logs.shape[1], 0.01)
+        spread = float(max((high - low) / 2, 0.5))
+        return cls(float(logs.min()), float(centre), float(logs.max()), spread, wild_weight)
+
+    def design(self, units: Units, nodes: Nodes) -> Design:
+        log = np.clip(nodes.log_variance, self.low, self.high) - self.centre
+        if len(log) == 1:
+            log[:, units.is_blank] = 0
+        features = np.empty((FIRST_SIDE + len(units.side), *log.shape))
+        features[CONSTANT] = 1
+        features[SQUASHED] = 3 * np.tanh(log / (3 * self.spread))
+        features[SD] = np.exp(log / 2) - 1
+        features[LOG] = log
+        features[FIRST_SIDE:] = units.side[:, None]
+        noise = np.exp(np.minimum(nodes.log_variance, 300)) / units.weight
+        wild = _WILD_SPREAD**2 + noise[len(noise) // 2]
+        density = self.wild_weight * np.sqrt(2 * wild / np.pi) / (wild + units.mean**2)
+        return Design(units.mean, features, noise, nodes.weights, density)
+
+
+class Components(NamedTuple):
+    """A mixture evaluated on a design. Each array broadcasts to (K, Q, n).
+
+    `density` is that of y, times the component's and the node's weights, times √(2π).
+    """
+
+    weight: Floats
+    prior_variance: Floats
+    inverse_variance: Floats
+    residual: Floats
+    density: Floats
+
+
+def evaluate(coefficients: Floats, design: Design) -> Components:
+    """Return each component's weight, variance and density at every node."""
+    centre, log_variance, logit = (_linear(part, design.features) for part in coefficients)
+    weight = softmax(logit)
+    prior_variance = np.exp(np.clip(log_variance, -300, 300))
+    inverse = 1 / (prior_variance + design.noise)
+    residual = design.mean - centre
+    density = residual * residual * inverse
+    # Denormal numbers would slow every later step, and the wild component outweighs them.
+    np.minimum(density, 1000, out=density)
+    density *= -0.5
+    np.exp(density, out=density)
+    density *= np.sqrt(inverse)
+    density *= weight * design.node_weights[:, None]
+    return Components(weight, prior_variance, inverse, residual, density)
+
+
+def _linear(coefficients: Floats, features: Floats) -> Floats:
+    if not coefficients[:, SQUASHED:FIRST_SIDE].any():
+        if not coefficients[:, FIRST_SIDE:].any():
+            return coefficients[:, CONSTANT, None, None]
+        return (coefficients @ features[:, 0])[:, None]
+    return (coefficients @ features.reshape(len(features), -1)).reshape(-1, *features.shape[1:])
+
+
+def model(design: Design, is_free: Mask) -> Model:
+    """Return the likelihood as a function of the coefficients that `is_free` marks."""
+    used = [np.flatnonzero(part.any(axis=0)) for part in is_free]
+    features = [design.features[columns] for columns in used]
+
+    def likelihood(parameters: Floats) -> tuple[float, Callable[[], Floats]]:
+        coefficients = np.zeros(is_free.shape)
+        coefficients[is_free] = parameters
+        parts = evaluate(coefficients, design)
+        total = parts.density.sum(axis=(0, 1)) + design.wild_density
+
+        def gradients() -> Floats:
+            posterior = parts.density / total
+            pull = parts.residual * parts.inverse_variance
+            by_centre = posterior * pull
+            by_variance = by_centre * pull - posterior * parts.inverse_variance
+            by_variance *= 0.5 * parts.prior_variance
+            by_logit = posterior - parts.weight * posterior.sum(axis=0)
+            return np.vstack(
+                [
+                    np.einsum("kqn,fqn->kfn", slope, columns).reshape(-1, len(total))
+                    for slope, columns in zip(
+                        (by_centre, by_variance, by_logit), features, strict=True
+                    )
+                ]
+            )
+
+        return float(np.log(total).sum()), gradients
+
+    return likelihood

@@ -1,0 +1,30 @@
+"""Fitted dataclasses as JSON's own types, and back, to the bit."""
+
+from dataclasses import fields, is_dataclass
+from typing import Any, TypeVar, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+T = TypeVar("T")
+
+
+def pack(value: Any) -> Any:
+    """Return `value` with dataclasses as dicts and arrays as lists."""
+    if is_dataclass(value):
+        return {field.name: pack(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, list):
+        return [pack(item) for item in value]
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def unpack(kind: type[T], plain: Any) -> T:
+    """Undo `pack` for a dataclass, going by its annotations."""
+    return kind(**{name: _field(hint, plain[name]) for name, hint in get_type_hints(kind).items()})
+
+
+def _field(hint: Any, plain: Any) -> Any:
+    if isinstance(plain, dict):
+        return unpack(hint if is_dataclass(hint) else get_args(hint)[0], plain)
+    if get_origin(hint) is list:
+        return [_field(get_args(hint)[0], item) for item in plain]
+    return np.array(plain, dtype=float) if isinstance(plain, list) else plain
