@@ -1,18 +1,27 @@
-"""A function of a few coordinates, fitted by Stein's criterion and stored as plain numbers."""
+"""A function of a few coordinates, fitted by Stein's criterion."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from nest_core.arrays import Floats
-from nest_core.nest.kernel import choose_landmarks, nystrom_basis, rbf, rbf_slope, squared_distances
+from nest_core.nest.kernel import (
+    choose_landmarks,
+    gather,
+    nystrom_basis,
+    rbf,
+    rbf_slope,
+    squared_distances,
+)
 from nest_core.nest.stein import average_paths, solve_path
 from nest_core.tuning import Candidate
 
 _BANDWIDTHS = (0.5, 1.0, 2.0)
 _RIDGES = np.geomspace(1, 3000, 8)
 _LANDMARKS = 100
+_CELL_WIDTH = 0.05
+"""Units this close are left out together, so that copies of a unit can't vouch for its noise."""
 _BLOCK = 2048
 _CONSTANT = 1e-9
 _FARTHEST = 5.0
@@ -66,9 +75,14 @@ class KernelFit:
 
     @classmethod
     def fit(
-        cls, points: Floats, terms: SteinTerms, seed: int, prior_for_none: float = 1.0
+        cls, points: Floats, terms: SteinTerms, seed: int, caution: float
     ) -> tuple[Self, tuple[Candidate, ...]]:
-        """Average the ridge solutions by their leave-one-out scores, and list them."""
+        """Average the ridge solutions by their leave-one-out scores, and list them.
+
+        Each score is first raised by `caution` times its standard error.
+        """
+        points, cell = gather(points, _CELL_WIDTH)
+        terms = SteinTerms(*(np.bincount(cell, column) for column in terms))
         landmarks = choose_landmarks(points, _LANDMARKS, seed)
         distances = squared_distances(points, landmarks)
         bases = [nystrom_basis(landmarks, bandwidth) for bandwidth in _BANDWIDTHS]
@@ -79,9 +93,7 @@ class KernelFit:
             linear += terms.residual[:, None] * kernel
             kernel *= np.sqrt(terms.curvature)[:, None]
             paths.append(solve_path(kernel @ basis, linear @ basis, _RIDGES))
-        solutions, candidates = average_paths(
-            "mean", _BANDWIDTHS, _RIDGES, paths, prior_for_none=prior_for_none
-        )
+        solutions, candidates = average_paths("mean", _BANDWIDTHS, _RIDGES, paths, caution=caution)
         coefficients = [basis @ solution for basis, solution in zip(bases, solutions, strict=True)]
         return cls(landmarks, np.array(coefficients)), tuple(candidates)
 
@@ -93,15 +105,6 @@ class KernelFit:
             for bandwidth, coefficients in zip(_BANDWIDTHS, self.coefficients, strict=True):
                 values[block] += rbf(distances, bandwidth) @ coefficients
         return values
-
-    def to_state(self) -> dict[str, Any]:
-        """Return JSON's own types."""
-        return {name: array.tolist() for name, array in vars(self).items()}
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        """Undo `to_state`."""
-        return cls(**{name: np.array(values) for name, values in state.items()})
 
 
 def blocks(n: int, size: int = _BLOCK) -> list[slice]:

@@ -16,6 +16,7 @@ from nest_core.positive.mixture import Units
 from nest_core.positive.pilot import Pilot
 from nest_core.positive.posterior import Posterior
 from nest_core.sample import Sample, Settings
+from nest_core.state import pack, unpack
 from nest_core.status import Status
 from nest_core.summary import Summary
 from nest_core.tuning import Tuning
@@ -23,8 +24,8 @@ from nest_core.tuning import Tuning
 _TUNING_UNITS = 10_000
 _SIDE_WEIGHT = 0.5
 _LARGEST_LOG_FACTOR = 1.0
-_PRIOR_FOR_PILOT = 24.0
-"""As much as all the corrections together."""
+_CAUTION = 2.0
+"""The pilot is seldom far off, so a correction has to win by this many standard errors."""
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
@@ -44,18 +45,14 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
         identity.sign * reach / axis[1],
     )
     correction, candidates = KernelFit.fit(
-        _points(summary, units, axis), terms, settings.seed, _PRIOR_FOR_PILOT
+        _points(summary, units, axis), terms, settings.seed, _CAUTION
     )
-    state = {"pilot": pilot.to_state(), "axis": axis, "correction": correction.to_state()}
-    return Tuning(candidates, state=state)
+    return Tuning(candidates, state=pack(_Rule(pilot, axis, correction)))
 
 
 def train(_sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
     """Return the rule that `tune` fitted."""
-    state = tuning.state
-    return _Rule(
-        Pilot.from_state(state["pilot"]), state["axis"], KernelFit.from_state(state["correction"])
-    )
+    return unpack(_Rule, tuning.state)
 
 
 @dataclass(frozen=True)

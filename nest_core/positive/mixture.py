@@ -75,11 +75,14 @@ class GammaMixture:
         """
         spread = max(robust_spread(log_ratio), 0.01)
         start = np.zeros((size, 3 + 2 * n_sides))
-        start[:, 0] = np.log(size / spread**2)
+        noise = np.median(1 / units.model.information(units.typical, units.weight))
+        signal = max(spread**2 - noise * (1 + noise / 2), spread**2 / 10)
+        start[:, 0] = np.log(size / signal)
         start[:, 1] = np.quantile(log_ratio, (np.arange(size) + 0.5) / size)
+        start[:, 1] *= np.sqrt(signal) / spread
         # Weak normal priors on the parameters keep tiny cohorts and empty components in range.
         reach = max(spread, 1.0)
-        deviation = [2.5, 3 * reach, *[reach] * n_sides, 2.5, *[1.5] * n_sides]
+        deviation = [1.5, 2 * reach, *[reach] * n_sides, 2.5, *[1.5] * n_sides]
         stiffness = np.tile(deviation, size) ** -2.0
 
         def assess(offset: Floats) -> tuple[float, float, Floats]:

@@ -1,7 +1,7 @@
 """The pilot: gamma mixtures of several sizes, averaged by how well each fits."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import softmax
@@ -32,8 +32,8 @@ class Pilot:
     typical: float
     blank_weight: float
     sides: Standardiser
-    mixtures: tuple[GammaMixture, ...] = ()
-    weights: tuple[float, ...] = ()
+    mixtures: list[GammaMixture] = field(default_factory=list)
+    weights: list[float] = field(default_factory=list)
 
     @classmethod
     def fit(cls, summary: Summary) -> Self:
@@ -63,8 +63,8 @@ class Pilot:
         kept = np.flatnonzero(weights >= _SMALLEST_WEIGHT)
         return replace(
             pilot,
-            mixtures=tuple(mixtures[index] for index in kept),
-            weights=tuple((weights[kept] / weights[kept].sum()).tolist()),
+            mixtures=[mixtures[index] for index in kept],
+            weights=(weights[kept] / weights[kept].sum()).tolist(),
         )
 
     def is_blank(self, summary: Summary) -> Mask:
@@ -102,27 +102,6 @@ class Pilot:
             units.total[is_outlier], units.weight[is_outlier]
         )
         return Posterior(joint / density, shape, rate, is_outlier)
-
-    def to_state(self) -> dict[str, Any]:
-        """Return JSON's own types."""
-        return {
-            "typical": self.typical,
-            "blank_weight": self.blank_weight,
-            "sides": asdict(self.sides),
-            "mixtures": [mixture.parameters.tolist() for mixture in self.mixtures],
-            "weights": list(self.weights),
-        }
-
-    @classmethod
-    def from_state(cls, state: dict[str, Any]) -> Self:
-        """Undo `to_state`."""
-        return cls(
-            state["typical"],
-            state["blank_weight"],
-            Standardiser(**state["sides"]),
-            tuple(GammaMixture(np.array(parameters)) for parameters in state["mixtures"]),
-            tuple(state["weights"]),
-        )
 
 
 def _side_table(summary: Summary) -> Floats:
