@@ -4,14 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nest_core.backtest import later_periods
+from nest_core.arrays import Floats
+from nest_core.folds import Fold, later_periods, some_units
 from nest_core.rows import Rows
-from nest_core.sample import Sample, Settings
+from nest_core.sample import Settings
+from nest_core.scoring import Scorecard
+
+_BACKTESTS = 3
+_CLEAR_STANDARD_ERRORS = 1.0
 
 
 @dataclass(frozen=True)
 class HalfLifeChoice:
-    """The half-life chosen, in periods; None where equal weights did best.
+    """The half-life chosen, in periods; None where equal weights did as well.
 
     Attributes:
         tried: (half-life, backtest error over that of equal weights) for each candidate.
@@ -24,15 +29,46 @@ class HalfLifeChoice:
 
 
 def choose_half_life(history: Rows, settings: Settings) -> HalfLifeChoice:
-    """Return the half-life whose means best predicted the last periods of `history`."""
-    grid = (None, 8.0, 4.0, 2.0, 1.0)
-    errors = np.zeros(len(grid))
-    for before, held in later_periods(history, settings, 3):
-        later = held.summarise()
-        for index, half_life in enumerate(grid):
-            fitted = Sample.from_rows(before, replace(settings, half_life=half_life)).statistics
-            errors[index] += np.nansum(later.weight * (later.mean - fitted.mean) ** 2)
-    if not errors[0]:
-        return HalfLifeChoice(None, notes=("There are too few periods to choose a half-life.",))
-    tried = tuple(zip(grid, (errors / errors[0]).tolist(), strict=True))
-    return HalfLifeChoice(grid[int(np.argmin(errors))], tried)
+    """Return the half-life whose weighted means best predicted the last periods of `history`.
+
+    It has to beat equal weights by a standard error.
+    """
+    folds = []
+    if np.isfinite(history.weight).all():
+        rows = some_units(history, settings.seed)
+        folds = list(later_periods(rows, replace(settings, half_life=None), _BACKTESTS))
+    if not folds:
+        note = "There is too little history to choose a half-life, so all periods count equally."
+        return HalfLifeChoice(None, notes=(note,))
+    card = Scorecard.of(folds, [fold.is_scored for fold in folds], is_backtest=True)
+    grid = _grid(min(settings.window or history.n_periods, history.n_periods))
+    equal = card.losses(card.raw)
+    losses = [
+        card.losses(np.concatenate([_recent(fold, half_life) for fold in folds]))
+        for half_life in grid
+    ]
+    errors = [float(loss.sum() / (equal.sum() or 1)) for loss in losses]
+    tried = ((None, 1.0), *zip(grid, errors, strict=True))
+    bounds = [
+        np.sum(loss - equal) + _CLEAR_STANDARD_ERRORS * card.standard_error(loss - equal)
+        for loss in losses
+    ]
+    if min(bounds) >= 0:
+        note = "No half-life clearly beat equal weights in backtests, so all periods count equally."
+        return HalfLifeChoice(None, tried, (note,))
+    clear = [
+        (error, life) for error, life, bound in zip(errors, grid, bounds, strict=True) if bound < 0
+    ]
+    return HalfLifeChoice(min(clear)[1], tried)
+
+
+def _grid(n_periods: int) -> list[float]:
+    """Return 0.5, 0.75, 1, 1.5, 2, 3, ... up to twice the span of the data."""
+    doublings = range(-1, int(np.log2(n_periods)) + 1)
+    return [factor * 2.0**power for power in doublings for factor in (1, 1.5)]
+
+
+def _recent(fold: Fold, half_life: float) -> Floats:
+    assert fold.sample.rows is not None
+    recent = fold.sample.rows.discount(fold.sample.summary, half_life)
+    return (recent.raw if recent.family.is_ratio else recent.mean)[fold.is_scored]

@@ -11,6 +11,7 @@ from nest_core.arrays import Floats
 from nest_core.families import Likelihood
 from nest_core.summary import Summary
 
+_CERTAIN = 1e9
 _MOST_DEGREES = 200.0
 _FEWEST_DEGREES = 0.05
 _WINSOR_SPREADS = 6.0
@@ -27,10 +28,10 @@ class Moderation:
     def fit(cls, summary: Summary) -> Self:
         """Match the mean and variance of log s², with wild values drawn in first."""
         if summary.family.likelihood is Likelihood.KNOWN_VARIANCE:
-            return cls(np.inf, 1.0)
+            return cls(_CERTAIN, 1.0)
         usable = summary.has_variance
         if not usable.any():
-            return cls(np.inf, summary.family.nominal_variance or np.nan)
+            return cls(_CERTAIN, summary.family.nominal_variance or np.nan)
         halves, which, repeats = np.unique(
             (summary.count[usable] - 1) / 2, return_inverse=True, return_counts=True
         )
@@ -50,7 +51,7 @@ class Moderation:
 
     def apply(self, summary: Summary) -> Floats:
         """Return (d₀s₀² + d·s²) / (d₀ + d), with d = 0 for a unit that has no variance."""
-        if np.isinf(self.degrees):
+        if self.degrees == _CERTAIN:
             return np.full(len(summary), self.variance)
         usable = summary.has_variance
         degrees = np.where(usable, summary.count - 1, 0)

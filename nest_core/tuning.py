@@ -36,12 +36,15 @@ class Validation:
         relative_error: squared error in predicting held-out values, over the raw estimates'.
         standard_error: of `relative_error`.
         n_units: how many units were scored.
+        is_net_of_noise: whether the held-out values' own noise is taken out of both errors, which
+            leaves the errors against the true values.
     """
 
     scheme: str
     relative_error: float
     standard_error: float
     n_units: int
+    is_net_of_noise: bool = False
 
 
 @dataclass(frozen=True)

@@ -51,16 +51,18 @@ def judge(summary: Summary, validation: Validation | None) -> Verdict:
             "held-out data.",
         )
     gain, error = 1 - validation.relative_error, validation.standard_error
+    held = validation.scheme.split()[-1]
+    aim = "find the true values" if validation.is_net_of_noise else "predict new data"
     if gain > max(_CLEAR_STANDARD_ERRORS * error, _LEAST_GAIN):
         return Verdict(
             "better",
-            f"The estimates predict held-out data with {gain:.1%} less error than the raw values "
-            f"(give or take {error:.1%}).",
+            f"The estimates {aim} with {gain:.1%} less squared error than the raw values "
+            f"(give or take {error:.1%}), judged on held-out {held}.",
             validation,
         )
     return Verdict(
         "no_gain",
-        "Shrinkage doesn't clearly help here: on held-out data the estimates have "
+        f"Shrinkage doesn't clearly help here: judged on held-out {held}, the estimates have "
         f"{validation.relative_error:.1%} of the raw values' error (give or take {error:.1%}).",
         validation,
     )

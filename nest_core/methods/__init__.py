@@ -3,6 +3,7 @@
 from nest_core.errors import InputError
 from nest_core.families import Family
 from nest_core.method import Method
+from nest_core.methods.auto import AUTO
 from nest_core.methods.baselines import GRAND_MEAN, LAST_PERIOD, RAW
 from nest_core.methods.extended import EXTENDED
 from nest_core.methods.nest import NEST
@@ -10,6 +11,7 @@ from nest_core.methods.nest import NEST
 METHODS = {
     method.name: method
     for method in (
+        AUTO,
         NEST,
         *EXTENDED,
         RAW,
