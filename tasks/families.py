@@ -21,6 +21,7 @@ class Family:
         may_be_infinite: the columns in which infinity means something.
         takes_returns: whether `prices` and `[risk_free]` apply.
         is_returns: whether values are sure to be returns, and are checked as such.
+        is_counts: whether its columns hold whole numbers, which the arcsine transforms.
         scaled: the columns that `scale = "percent"` divides by 100.
     """
 
@@ -37,6 +38,7 @@ class Family:
     may_be_infinite: tuple[str, ...] = ()
     takes_returns: bool = False
     is_returns: bool = False
+    is_counts: bool = False
     scaled: tuple[str, ...] = ()
 
     @property
@@ -88,6 +90,7 @@ FAMILIES = {
                 ("hits <> floor(hits) or trials <> floor(trials)", "a count isn't a whole number"),
             ),
             is_empty="trials = 0",
+            is_counts=True,
         ),
         Family(
             "sharpe",

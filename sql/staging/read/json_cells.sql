@@ -1,0 +1,16 @@
+-- One row a line that isn't blank. A line that is no object has its text as its first cell.
+with judged as (
+    select line, text, coalesce(try(json_type(text)) = 'OBJECT', false) as is_object
+    from lines
+    where trim(text, e' \t') <> ''
+)
+
+select
+    line,
+    case
+        when is_object then json_extract_string(text, [{{pointers}}])
+        else list_resize([text], len([{{pointers}}]))
+    end as cells,
+    if(is_object, null, 'the line isn''t a JSON object') as fault
+from judged
+order by line

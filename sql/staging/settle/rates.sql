@@ -1,0 +1,26 @@
+-- One row a time of the source, with the mean of the risk-free rates that fall in the same span.
+-- A span is a period of whichever of the two series is the coarser.
+with quotes as (
+    select time_id, arg_max(value, (staged.load_id, line)) as value, any_value(instant) as instant
+    from staged
+    join times using (time_id)
+    where staged.load_id in (select load_id from files where role = 'risk_free')
+    group by time_id
+),
+
+newest as (
+    select span, arg_max(value, time_id) as value
+    from quotes
+    join incoming using (time_id)
+    group by span, instant
+),
+
+means as (
+    select span, avg(value order by value) * $factor as rate from newest group by span
+)
+
+update periods
+set rate = means.rate
+from incoming
+join means using (span)
+where periods.time_id = incoming.time_id

@@ -1,0 +1,92 @@
+"""`nestflow check`: read a study's input as a run would, and keep nothing."""
+
+import csv
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TextIO
+
+from nestflow import sql
+from nestflow.tasks.database import Connection, connect
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.ingest import Calendar, Ingested, ingest
+from nestflow.tasks.ingest.files import name_of
+from nestflow.tasks.ingest.queries import run
+from nestflow.tasks.phrases import counted, printable, quoted
+from nestflow.tasks.study import Study
+from nestflow.tasks.study.fields import literal_pattern
+
+_COHORTS_SHOWN = 10
+
+
+def with_source(study: Study, path: Path) -> Study:
+    """Return the study with another file, or glob, in place of its source."""
+    pattern = (
+        literal_pattern(path.absolute()) if path.exists() else literal_pattern(Path.cwd()) / path
+    )
+    return study.model_copy(update={"source": study.source.model_copy(update={"path": (pattern,)})})
+
+
+@contextmanager
+def trial_ingest(study: Study) -> Iterator[tuple[Connection, Ingested]]:
+    """Ingest into a database that lasts for the block."""
+    with TemporaryDirectory() as spill, connect(temp_directory=spill) as connection:
+        yield connection, ingest(connection, study)
+
+
+def write_stats(connection: Connection, out: TextIO) -> None:
+    """Write each unit's statistics as CSV."""
+    unit_stats = sql.load("statistics/unit_stats", rows="observations", keys="cohort, unit")
+    # Sums in a fixed order keep the last digit the same from run to run.
+    connection.execute("set threads = 1")
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(["cohort", "unit", "n_replicates", "mean", "variance"])
+    for *names, mean, variance in run(connection, "report/sorted_stats", unit_stats=unit_stats):
+        writer.writerow(
+            [*names, f"{mean + 0:.12g}", "" if variance is None else f"{variance:.12g}"]
+        )
+
+
+def describe(connection: Connection, study: Study, ingested: Ingested) -> list[str]:
+    """Return the lines that say what was found, refusing a holdout that the data can't have."""
+    lines = []
+    for load in ingested.loads:
+        role = " (risk-free rates)" if load.role == "risk_free" else ""
+        lines += [
+            f"{name_of(load.path)}{role}: {load.form}",
+            f"  {counted(load.rows_loaded, 'value')} loaded, {load.rows_missing:,} missing, "
+            f"{load.rows_rejected:,} left out",
+        ]
+    cohorts = run(connection, "report/overview", {"min_replicates": study.model.min_replicates})
+    units = counted(sum(cohort[1] for cohort in cohorts), "unit")
+    lines.append(f"{units} in {counted(len(cohorts), 'cohort')}, family {study.model.family}")
+    for name, count, too_few, fewest, usual, most, *_ in cohorts[:_COHORTS_SHOWN]:
+        spread = f"{most:,}" if fewest == most else f"{fewest:,} to {most:,} (median {usual:,})"
+        unfitted = f"; {too_few:,} under min_replicates" if too_few else ""
+        lines.append(f"  {quoted(name)}: {counted(count, 'unit')}, replicates {spread}{unfitted}")
+    if len(cohorts) > _COHORTS_SHOWN:
+        lines.append(f"  and {len(cohorts) - _COHORTS_SHOWN:,} more")
+    if calendar := ingested.calendar:
+        first, last = min(row[-2] for row in cohorts), max(row[-1] for row in cohorts)
+        lines.append(_periods(calendar, first, last))
+        _check_holdouts(study, calendar, first, last)
+    lines.append(f"Methods: {', '.join(study.methods)}. Results: {printable(str(study.results))}")
+    return lines
+
+
+def _periods(calendar: Calendar, first: int, last: int) -> str:
+    span = f"from {calendar.label(first)} to {calendar.label(last)}"
+    if calendar.frequency == "ordinal":
+        return f"Periods are plain numbers, {span}"
+    per_year = f" ({calendar.periods_per_year:g} a year)" if calendar.periods_per_year else ""
+    return f"Periods are by {calendar.frequency}{per_year}, {span}"
+
+
+def _check_holdouts(study: Study, calendar: Calendar, first: int, last: int) -> None:
+    for holdout in study.evaluate.holdout_from:
+        if not first < calendar.parse(holdout) <= last:
+            raise InputError(
+                f"holdout_from = {holdout} leaves nothing to fit or nothing to score. Choose a "
+                f"period after {calendar.label(first)}, up to {calendar.label(last)}."
+            )

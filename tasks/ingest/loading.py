@@ -1,0 +1,142 @@
+"""One file into the staging tables, a batch at a time."""
+
+from collections import Counter
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from nestflow.tasks.database import Connection
+from nestflow.tasks.ingest.conversion import EMPTY, MISSING, Conversion
+from nestflow.tasks.ingest.decimals import find_decimal_mark
+from nestflow.tasks.ingest.files import Input
+from nestflow.tasks.ingest.layout import Layout, wanted_by
+from nestflow.tasks.ingest.plausibility import undeclared_codes
+from nestflow.tasks.ingest.queries import append, fetch, registered, run
+from nestflow.tasks.ingest.times import read_times
+from nestflow.tasks.phrases import counted, printable
+from nestflow.tasks.readers import open_table
+from nestflow.tasks.readers.table import BATCH_CELLS, Batches
+
+_ROWS_A_TASK = 122_880
+"""DuckDB shares an Arrow table among its threads by pieces, best of its own row groups' size."""
+
+
+def load_file(connection: Connection, file: Input) -> None:
+    """Read a file and record it in `files`."""
+    with file.reading():
+        _Loader(connection, file).load()
+
+
+class _Loader:
+    def __init__(self, connection: Connection, file: Input) -> None:
+        self.connection, self.file = connection, file
+        self.table = open_table(file.path, file.settings, wanted_by(file.settings, file.family))
+        self.layout = Layout(self.table, file.settings, file.family)
+        self.decimal: str | None = file.settings.decimal
+        self.counts: Counter[str] = Counter()
+        [(self.load_id, self.next_time_id)] = run(connection, "load/begin")
+
+    def load(self) -> None:
+        connection, file, warnings = self.connection, self.file, self.table.warnings
+        run(connection, "load/macros")
+        with closing(self._prepared()) as batches, ThreadPoolExecutor(1) as reader:
+            # The next batch is parsed while DuckDB converts this one.
+            coming = reader.submit(next, batches, None)
+            while prepared := coming.result():
+                coming = reader.submit(next, batches, None)
+                self._stage(*prepared)
+        if skipped := self.table.skipped:
+            self._leave_out("note", pa.Table.from_pylist([line._asdict() for line in skipped]))
+        if file.settings.has_time:
+            self.counts["staged"] -= read_times(connection, self.load_id, file.settings, warnings)
+        warnings += undeclared_codes(connection, self.load_id, file)
+        if empty := self.counts[EMPTY]:
+            warnings.append(f"{counted(empty, 'row')} with {file.family.is_empty} added nothing.")
+        if not self.counts["read"]:
+            warnings.append("It has no rows below its header.")
+        record = {
+            "load_id": self.load_id,
+            "fingerprint": file.fingerprint,
+            "role": file.role,
+            "path": printable(str(file.path)),
+            "sha256": file.sha256,
+            "form": self.table.form + (", decimal commas" if self.decimal == "," else ""),
+            "is_keyed_by_time": self.layout.is_keyed_by_time,
+            "rows_staged": self.counts["staged"],
+            "rows_missing": self.counts[MISSING] + empty,
+            "warnings": list(dict.fromkeys(warnings)),
+        }
+        run(connection, "load/finish", record)
+
+    def _prepared(self) -> Generator[tuple[pa.Table, pa.Table, pa.Table | None], None, None]:
+        """Yield each batch as read, as a row a measurement, and its distinct times."""
+        with closing(self.table.read(self.layout.used)) as batches:
+            for batch in _bounded(batches, len(self.layout.spread)):
+                cells, times = self.layout.to_long(batch), None
+                if "time" in cells.column_names:
+                    coded = pc.dictionary_encode(cells["time"].combine_chunks())
+                    ids = np.arange(len(coded.dictionary)) + self.next_time_id
+                    times = pa.table({"time_id": ids, "text": coded.dictionary})
+                    cells = cells.append_column("time_id", pa.array(ids[coded.indices.to_numpy()]))
+                    self.next_time_id += len(ids)
+                yield batch, cells, times
+
+    def _stage(self, batch: pa.Table, cells: pa.Table, times: pa.Table | None) -> None:
+        self.counts["read"] += len(cells)
+        rows = self._convert(cells)
+        if rows["reason"].null_count < len(rows):
+            self._account(batch, cells, rows.filter(pc.is_valid(rows["reason"])))
+            rows = rows.filter(pc.is_null(rows["reason"]))
+            if times is not None:
+                times = times.filter(pc.is_in(times["time_id"], pc.unique(rows["time_id"])))
+        self.counts["staged"] += len(rows)
+        append(self.connection, "staged", self.load_id, rows.drop_columns(["position", "reason"]))
+        if times is not None:
+            append(self.connection, "times", self.load_id, times)
+
+    def _convert(self, cells: pa.Table) -> pa.Table:
+        settings, family = self.file.settings, self.file.family
+        conversion = Conversion(settings, family, cells.column_names, self.layout.key_roles)
+        if self.decimal is None:
+            sound = cells.filter(pc.is_null(cells["fault"])) if _has_faults(cells) else cells
+            self.decimal = find_decimal_mark(
+                sound, conversion.numeric, self.table, family.is_counts
+            )
+        macro = "point_number"
+        if self.decimal == ",":
+            macro = "native_or_comma_number" if self.table.has_native_numbers else "comma_number"
+        texts = cells.rename_columns({role: f"{role}_text" for role in conversion.numeric})
+        pieces = pa.Table.from_batches(texts.to_batches(_ROWS_A_TASK))
+        with registered(self.connection, "cells", pieces):
+            return fetch(self.connection, "load/convert", **conversion.fragments(macro))
+
+    def _account(self, batch: pa.Table, cells: pa.Table, rows: pa.Table) -> None:
+        """Count the rows that add nothing, and list those with a fault."""
+        for reason in (MISSING, EMPTY):
+            others = rows.filter(pc.not_equal(rows["reason"], reason))
+            self.counts[reason] += len(rows) - len(others)
+            rows = others
+        if len(rows):
+            texts = self.layout.texts(batch, cells, rows["position"])
+            self._leave_out("fault", rows.select(["line", "reason"]).append_column("text", texts))
+
+    def _leave_out(self, kind: str, rows: pa.Table) -> None:
+        rows = rows.append_column("kind", pa.repeat(kind, len(rows)))
+        rows = rows.append_column("is_late", pa.repeat(False, len(rows)))
+        append(self.connection, "left_out", self.load_id, rows)
+
+
+def _has_faults(cells: pa.Table) -> bool:
+    return cells["fault"].null_count < len(cells)
+
+
+def _bounded(batches: Batches, measurements_a_row: int) -> Iterator[pa.Table]:
+    """Cut batches so that none gives more measurements than fit comfortably in memory."""
+    size = max(1, BATCH_CELLS // 2 // max(1, measurements_a_row))
+    for batch in batches:
+        for start in range(0, len(batch), size):
+            yield batch.slice(start, size)

@@ -1,0 +1,85 @@
+"""Warnings about numbers that can be read, but may not mean what the study says."""
+
+from collections.abc import Iterator
+
+from nestflow.tasks.database import Connection
+from nestflow.tasks.ingest.files import Input
+from nestflow.tasks.ingest.queries import fetch, run
+from nestflow.tasks.phrases import counted, quoted
+from nestflow.tasks.study import Source
+
+_COMMON_CODES = (
+    *(-66.0, -77.0, -88.0, -99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0),
+    *(99.0, 99.99, 999.0, 999.9, 999.99, 9999.0, 99999.0, 999999.0),
+)
+_ENOUGH_TRIALS = 10
+"""With fewer, the transform's variance strays from 1/(4N), and its mean toward one half."""
+
+
+def undeclared_codes(connection: Connection, load_id: int, file: Input) -> Iterator[str]:
+    """Warn of values that are common codes for "missing" and lie well outside the others."""
+    if not file.family.scaled:
+        return
+    divisor = 100 if file.settings.scale == "percent" else 1
+    codes = {code / divisor: code for code in _COMMON_CODES}
+    values = {"load_id": load_id, "codes": list(codes), "smallest": min(map(abs, codes))}
+    [(found, low, high)] = run(connection, "load/extremes", values)
+    for value, count in sorted((found or {}).items()):
+        if low is None or not min(1.2 * low, 0) <= value <= max(2 * high, 0):
+            yield (
+                f"The value {codes[value]:g}, in {counted(count, 'row')}, looks like a code for "
+                f"a missing one. If it is, set missing = [{codes[value]:g}]."
+            )
+
+
+def odd_returns(connection: Connection, rows: str, source: Source) -> Iterator[str]:
+    """Warn of returns that look like prices or like another scale, or are wild."""
+    [seen] = fetch(connection, "report/returns", rows=rows).to_pylist()
+    if not seen["count"]:
+        return
+    if not source.prices and seen["price_like_share"] > 0.95:
+        yield "Nearly every return is above +50%. If the values are prices, set prices = true."
+    elif not source.prices and source.scale == "decimal" and seen["large_share"] > 0.3:
+        yield (
+            f"{seen['large_share']:.0%} of the returns are beyond ±25% a period. "
+            'If they are in percent, set scale = "percent".'
+        )
+    elif source.scale == "percent" and seen["visible_share"] < 0.1:
+        yield 'Nearly every return is within ±0.1%. If 0.01 means 1%, set scale = "decimal".'
+    elif seen["wild"]:
+        _, value, unit, time = seen["wildest"].values()
+        yield (
+            f"Wild returns, above +300% or below -85%, are in {counted(seen['wild'], 'row')}, such "
+            f"as {value:+.0%} for {quoted(unit)}{f' at {quoted(time)}' if time else ''}. They were "
+            "kept: check them for splits and slips."
+        )
+
+
+def few_trials(connection: Connection) -> Iterator[str]:
+    """Warn where the arcsine transform is biased."""
+    [(share,)] = run(connection, "report/few_trials", {"enough": _ENOUGH_TRIALS})
+    if share and share > 0.2:
+        yield (
+            f"{share:.0%} of the rows have under {_ENOUGH_TRIALS} trials, so the arcsine transform "
+            "biases estimates toward one half. Sum each unit's rows over longer periods first."
+        )
+
+
+def identical_rows(connection: Connection) -> Iterator[str]:
+    """Warn of rows that several files repeat."""
+    [(count, unit)] = run(connection, "report/identical_rows")
+    if count:
+        yield (
+            f"Files overlap: {counted(count, 'identical row')}, as for {quoted(unit)}, counted "
+            "more than once. Set `key` to the columns that identify a row, and the newest wins."
+        )
+
+
+def repeated_periods(connection: Connection) -> Iterator[str]:
+    """Warn of a unit with several returns in one period."""
+    [(count, unit)] = run(connection, "report/repeated_periods")
+    if count:
+        yield (
+            f"A unit has several returns for one period in {counted(count, 'case')}, such as "
+            f"{quoted(unit)}. All count: set `key` to the unit and time columns to keep the last."
+        )

@@ -1,0 +1,49 @@
+"""Running the queries of `sql/staging`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from nestflow import sql
+from nestflow.tasks.database import Connection
+
+Parameters = dict[str, Any] | None
+
+
+def run(connection: Connection, name: str, values: Parameters = None, /, **parts: str) -> list[Any]:
+    """Run a query with these parameters and SQL fragments, and return its rows."""
+    return connection.execute(sql.load(f"staging/{name}", **parts), values).fetchall()
+
+
+def fetch(
+    connection: Connection, name: str, values: Parameters = None, /, **parts: str
+) -> pa.Table:
+    """Run a query and return its rows as Arrow columns."""
+    return connection.sql(sql.load(f"staging/{name}", **parts), params=values).to_arrow_table()
+
+
+@contextmanager
+def registered(connection: Connection, name: str, rows: pa.Table) -> Iterator[None]:
+    """Let queries read Arrow columns under a name."""
+    connection.register(name, rows)
+    try:
+        yield
+    finally:
+        # In a failed transaction this fails too, and the first error is the one to report.
+        with suppress(duckdb.Error):
+            connection.unregister(name)
+
+
+def append(connection: Connection, table: str, load_id: int, rows: pa.Table) -> None:
+    """Add rows to one of a load's tables."""
+    if len(rows):
+        with registered(connection, "incoming", rows):
+            run(connection, "load/append", {"load_id": load_id}, table=table)
+
+
+def double(number: float) -> str:
+    """Return a number as SQL, exactly."""
+    return f"'{float(number)!r}'::double"

@@ -1,0 +1,122 @@
+"""From the staged rows to `observations`: the steps that need every file at once."""
+
+from dataclasses import replace
+
+import pyarrow as pa
+
+from nestflow import sql
+from nestflow.tasks.database import Connection
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.families import FAMILIES
+from nestflow.tasks.ingest import plausibility
+from nestflow.tasks.ingest.calendar import Calendar, period_codes
+from nestflow.tasks.ingest.frequency import Times, find_times
+from nestflow.tasks.ingest.queries import double, registered, run
+from nestflow.tasks.ingest.risk_free import constant_rate, fill_rates
+from nestflow.tasks.phrases import counted, quoted
+from nestflow.tasks.study import RiskFree, Source, Study
+
+_LONGEST_MARKET_BREAK = 4
+"""In days: a weekend with a holiday, on which other units may have prices."""
+
+
+def settle(
+    connection: Connection, study: Study, n_rows: int, n_files: int
+) -> tuple[Calendar | None, list[str]]:
+    """Make the view `observations`, and return its calendar and warnings about it."""
+    source, family = study.source, FAMILIES[study.model.family]
+    warnings: list[str] = []
+    times = _fill_periods(connection, source, n_rows) if source.has_time else None
+    rate = _rate(connection, study.risk_free, source, times, warnings) if study.risk_free else None
+    rows = "dated"
+    if source.key:
+        run(connection, "settle/keyed", rows=rows)
+        rows = _remaining(connection, "keyed")
+    elif n_files > 1:
+        warnings += plausibility.identical_rows(connection)
+    if source.prices and times:
+        rows = _to_returns(connection, rows, times.calendar)
+    if family.is_returns or source.prices or rate:
+        warnings += plausibility.odd_returns(connection, rows, source)
+    if rate:
+        run(connection, "settle/excess", rows=rows, rate=rate)
+        rows = _remaining(connection, "excess")
+        warnings += _unrated(connection, times.calendar) if times else []
+    _publish(connection, rows, source)
+    if family.is_counts:
+        warnings += plausibility.few_trials(connection)
+    if family.is_returns and times:
+        warnings += plausibility.repeated_periods(connection)
+    return times.calendar if times else None, warnings
+
+
+def _fill_periods(connection: Connection, source: Source, n_rows: int) -> Times:
+    times = find_times(connection, "source", n_rows, source.frequency)
+    periods = period_codes(times.instants, times.calendar.frequency)
+    with registered(connection, "incoming", pa.table({"time_id": times.ids, "period": periods})):
+        run(connection, "settle/periods")
+    per_year = source.periods_per_year or times.calendar.periods_per_year
+    return replace(times, calendar=replace(times.calendar, periods_per_year=per_year))
+
+
+def _rate(
+    connection: Connection,
+    rates: RiskFree,
+    source: Source,
+    times: Times | None,
+    warnings: list[str],
+) -> str:
+    """Return the SQL for a row's risk-free return."""
+    if rates.path and times:
+        fill_rates(connection, rates, times, warnings)
+        return "rate"
+    per_year = times.calendar.periods_per_year if times else source.periods_per_year
+    return double(constant_rate(rates, per_year, warnings))
+
+
+def _remaining(connection: Connection, step: str) -> str:
+    """Record the rows that a step leaves out, and return the SQL for the others."""
+    run(connection, "settle/set_aside", step=step)
+    return sql.load("staging/settle/remaining", step=step)
+
+
+def _to_returns(connection: Connection, rows: str, calendar: Calendar) -> str:
+    for unit, time in run(connection, "settle/repeated_price", rows=rows):
+        raise InputError(
+            f"{quoted(unit)} has two different prices at {quoted(time)}. Remove one, or set `key` "
+            "to the unit and time columns to keep the last."
+        )
+    steps = {
+        "skips": calendar.frequency in ("day", "second", "ordinal"),
+        "longest_break": _LONGEST_MARKET_BREAK if calendar.frequency == "day" else 1,
+    }
+    run(connection, "settle/returns", steps, rows=rows)
+    return _remaining(connection, "returns")
+
+
+def _unrated(connection: Connection, calendar: Calendar) -> list[str]:
+    [(periods, first, last)] = run(connection, "settle/unrated")
+    if not periods:
+        return []
+    span = " and ".join(dict.fromkeys(map(calendar.label, (first, last))))
+    return [
+        f"There is no risk-free rate for {counted(periods, 'period')} "
+        f"({'between ' if periods > 2 else ''}{span}). Extend the series to use those returns."
+    ]
+
+
+def _publish(connection: Connection, rows: str, source: Source) -> None:
+    if not source.covariates:
+        run(connection, "settle/observations", rows=rows, covariates="null::double[]", joined="")
+        return
+    places = range(1, len(source.covariates) + 1)
+    lows, highs = (", ".join(f"{end}(covariates[{i}])" for i in places) for end in ("min", "max"))
+    run(connection, "settle/covariates", rows=rows, lows=lows, highs=highs)
+    for unit, place, low, high in run(connection, "settle/covariate_fault"):
+        found = "no value" if low is None else f"several values ({low:g} to {high:g})"
+        raise InputError(
+            f"The unit {quoted(unit)} has {found} of the covariate "
+            f"{quoted(str(source.covariates[place - 1]))}. Give each unit one, such as its average."
+        )
+    joined = "join unit_covariates using (cohort, unit)"
+    run(connection, "settle/observations", rows=rows, covariates="lows", joined=joined)

@@ -1,0 +1,144 @@
+"""Bringing the staging database up to date with the input files."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import duckdb
+from pydantic import TypeAdapter
+
+from nestflow.sql import identifier
+from nestflow.tasks.database import Connection, transaction
+from nestflow.tasks.ingest.calendar import Calendar
+from nestflow.tasks.ingest.files import STAGING_VERSION, Input, digest, find_inputs, name_of
+from nestflow.tasks.ingest.loading import load_file
+from nestflow.tasks.ingest.queries import run
+from nestflow.tasks.ingest.report import Ingested, Load
+from nestflow.tasks.ingest.settling import settle
+from nestflow.tasks.ingest.tally import Tally, take_tally
+from nestflow.tasks.phrases import printable
+from nestflow.tasks.study import Study
+
+
+class _File(NamedTuple):
+    load_id: int
+    fingerprint: str
+    role: str
+    path: str
+    form: str
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class _Settled:
+    tally: Tally
+    calendar: Calendar | None
+    warnings: list[str]
+
+
+_SETTLED = TypeAdapter(_Settled)
+
+
+def ingest(connection: Connection, study: Study) -> Ingested:
+    """Make `observations`, `loads` and `rejected_rows` match the study's files as they are now.
+
+    Only files not seen before are parsed. After an error the database is as it was. The database
+    must serve nothing else: one of another staging version is emptied.
+
+    Raises:
+        SourceChanging: a file is being written, and a later try may succeed.
+        InputError: the files can't be read as the study says, or too many rows are faulty.
+    """
+    inputs, warnings = find_inputs(study)
+    is_current = _version(connection) == STAGING_VERSION
+    with transaction(connection):
+        if not is_current:
+            _rebuild(connection)
+        before = _files(connection)
+        warnings += _synchronise(connection, before, inputs)
+        files = _files(connection)
+        fingerprint = _fingerprint(study, list(files.values()))
+        settled = _settle(connection, study, list(files.values()), fingerprint)
+    paths = {found.fingerprint: found.path for found in inputs}
+    loads = []
+    for key, file in files.items():
+        counts = settled.tally.counts[file.load_id]
+        loads.append(
+            Load(file.load_id, file.role, paths[key], file.form, key not in before, *counts)
+        )
+        notes = (*file.warnings, *settled.tally.of(file.load_id))
+        warnings += [f"{name_of(file.path)}: {note}" for note in notes]
+    return Ingested(fingerprint, tuple(loads), (*warnings, *settled.warnings), settled.calendar)
+
+
+def _version(connection: Connection) -> int | None:
+    try:
+        return next((version for (version,) in run(connection, "version")), None)
+    except (duckdb.CatalogException, duckdb.BinderException):
+        return None
+
+
+def _rebuild(connection: Connection) -> None:
+    for kind, name in run(connection, "objects"):
+        run(connection, "drop", kind=kind, name=identifier(name))
+    run(connection, "schema", version=str(STAGING_VERSION))
+
+
+def _files(connection: Connection) -> dict[str, _File]:
+    return {file.fingerprint: file for file in map(_File._make, run(connection, "files"))}
+
+
+def _synchronise(connection: Connection, known: dict[str, _File], inputs: list[Input]) -> list[str]:
+    """Forget the files that changed or went, follow those that moved, and read the new ones."""
+    fingerprints = {found.fingerprint for found in inputs}
+    paths = {printable(str(found.path)) for found in inputs}
+    warnings = []
+    for file in known.values():
+        if file.fingerprint not in fingerprints:
+            run(connection, "forget_file", load_id=str(file.load_id))
+            if file.path not in paths:
+                warnings.append(
+                    f"{name_of(file.path)} is no longer among the inputs, so its rows don't count."
+                )
+    for found in inputs:
+        seen, path = known.get(found.fingerprint), printable(str(found.path))
+        if seen is None:
+            load_file(connection, found)
+        elif seen.path != path:
+            run(connection, "rename_file", {"load_id": seen.load_id, "path": path})
+    return warnings
+
+
+def _fingerprint(study: Study, files: list[_File]) -> str:
+    source, rates = study.source, study.risk_free
+    # The files' order matters only where the newest wins.
+    order = {"source": bool(source.key), "risk_free": True}
+    contents = [
+        (list if is_ordered else sorted)(file.fingerprint for file in files if file.role == role)
+        for role, is_ordered in order.items()
+    ]
+    rate = rates and (rates.rate, rates.scale, rates.per)
+    return digest(contents, source.frequency, source.periods_per_year, rate)
+
+
+def _settle(connection: Connection, study: Study, files: list[_File], fingerprint: str) -> _Settled:
+    [(stored, report)] = run(connection, "state")
+    if stored == fingerprint:
+        settled = _SETTLED.validate_json(report)
+        _require_usable(settled.tally, files, study)
+        return settled
+    run(connection, "settle/reset")
+    tally = take_tally(connection)
+    _require_usable(tally, files, study)
+    counts = [tally.counts[file.load_id][0] for file in files if file.role == "source"]
+    calendar, warnings = settle(connection, study, sum(counts), len(counts))
+    settled = _Settled(take_tally(connection), calendar, warnings)
+    _require_usable(settled.tally, files, study)
+    report = _SETTLED.dump_json(settled).decode()
+    run(connection, "save_state", {"fingerprint": fingerprint, "report": report})
+    return settled
+
+
+def _require_usable(tally: Tally, files: list[_File], study: Study) -> None:
+    for role in dict.fromkeys(file.role for file in files):
+        names = {file.load_id: name_of(file.path) for file in files if file.role == role}
+        tally.require_usable(names, study.source.max_rejected)

@@ -1,0 +1,25 @@
+"""What a cell looks like. The patterns suit both Python and Arrow."""
+
+import re
+
+MISSING_WORDS = (
+    *("", ".", "..", "...", "-", "--", "–", "—", "?"),
+    *("NA", "N/A", "N.A.", "NAN", "-NAN", "ND", "NULL", "NONE", "MISSING", "<NA>", "\\N"),
+    *("#N/A", "#NA", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NULL!", "#NAME?"),
+    # CRSP's codes for a missing return, bare and as SAS writes them.
+    *(prefix + letter for letter in "ABCDEPST" for prefix in ("", ".")),
+)
+"""In upper case. They apply to numbers only: a unit may be named NA."""
+
+NUMERIC = r"^[-+−–($€£¥₹ ]*[.,]?\d[-\d.,'’/: eE+" + "\u00a0\u202f" + r"]*[%)$€£ ]*$"
+"""A number in any spelling, or a date in digits."""
+
+TOTAL = re.compile(
+    r"(grand |sub)?totals?( general)?:?|(sum|average|avg|mean|median|count|rows|summe|gesamt):?",
+    re.IGNORECASE,
+)
+
+
+def is_numeric(cell: str) -> bool:
+    """Return whether a cell holds a number or a date in digits."""
+    return len(cell) < 50 and re.match(NUMERIC, cell) is not None

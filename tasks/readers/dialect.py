@@ -1,0 +1,111 @@
+"""A delimited file's delimiter, header and width, from its first lines."""
+
+import csv
+import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+
+from nestflow.tasks.readers.header import SAMPLE_ROWS, extent, filled, find_header, has_number
+from nestflow.tasks.readers.limits import check_width
+from nestflow.tasks.readers.table import Wanted
+from nestflow.tasks.readers.text import TextFile, without_marks
+from nestflow.tasks.study import InputFile
+
+DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
+"""In order of preference: text holds commas and spaces by chance more often than the others."""
+_SAMPLE_CHARACTERS = 2**21
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """How a delimited file is laid out.
+
+    Attributes:
+        names: the header's cells. A row may fill no more cells than there are names.
+        width: the number of cells in most rows, or in the header if that names more.
+        skip: the number of lines before the first row of data.
+        titles: the text above the header.
+        drops_empty_cells: whether rows often stop short, as when trailing empty cells are left out.
+        pads_quotes: whether spaces stand between a delimiter and an opening quote.
+    """
+
+    delimiter: str
+    names: list[str]
+    width: int
+    skip: int
+    titles: list[str]
+    drops_empty_cells: bool
+    pads_quotes: bool
+
+
+def sniff(file: TextFile, settings: InputFile, wanted: Wanted) -> Dialect:
+    """Work out a file's dialect, except where the study file sets it."""
+    lines = _first_lines(file, settings.header_row or 0)
+    declared = re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[0], re.IGNORECASE) if lines else None
+    if declared:
+        lines[0] = "\n"
+    delimiter = (
+        settings.delimiter
+        or (declared[1] if declared and declared[1].isascii() else None)
+        or max(DELIMITERS, key=lambda mark: _fit(_split(lines, mark)[0], mark, wanted))
+    )
+    rows, starts = _split(lines, delimiter)
+    check_width(max(map(len, rows), default=0))
+    header = find_header(rows, starts[:-1], wanted, settings.header_row)
+    first = 0 if header is None else header + 1
+    data = _first_block(rows[first:])
+    usual = Counter(map(len, data)).most_common(1)[0][0] if data else 1
+    names = [""] * usual if header is None else rows[header]
+    width = max(usual, extent(names))
+    short = sum(len(row) < extent(names) for row in data)
+    return Dialect(
+        delimiter,
+        names[:width],
+        width,
+        skip=starts[first] - 1,
+        titles=[cell for row in rows[: header or 0] for cell in row if cell],
+        drops_empty_cells=short >= max(2, len(data) / 10) and all(row[-1] for row in data),
+        pads_quotes=any(f'{delimiter} "' in line.replace('""', "") for line in lines),
+    )
+
+
+def _first_lines(file: TextFile, before: int) -> list[str]:
+    with file.open() as text:
+        lines = list(islice(text, before + 5)) + text.readlines(_SAMPLE_CHARACTERS)
+    return [without_marks(line) for line in lines[: before + SAMPLE_ROWS]]
+
+
+def _split(lines: list[str], delimiter: str) -> tuple[list[list[str]], list[int]]:
+    """Return the rows, and the line on which each starts and the next would."""
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, starts = [], [1]
+    # A cell too long for the csv module only ends the sample.
+    with suppress(csv.Error):
+        for row in reader:
+            rows.append([cell.strip() for cell in row])
+            starts.append(reader.line_num + 1)
+    return rows, starts
+
+
+def _fit(rows: list[list[str]], delimiter: str, wanted: Wanted) -> tuple[bool, bool, float]:
+    """Score a delimiter by the names it reveals, then by how many rows it splits alike."""
+    split = [row for row in rows if len(row) > 1]
+    has_names = any(map(wanted.is_in, split))
+    alike = max(Counter(map(len, split)).values(), default=0)
+    is_plausible = delimiter != " " and alike > 0 and any(map(has_number, split))
+    return has_names, is_plausible, alike
+
+
+def _first_block(rows: list[list[str]]) -> list[list[str]]:
+    """Return the rows of data, stopping at a gap that a title or another header follows."""
+    block: list[list[str]] = []
+    after_gap = False
+    for row in rows:
+        if block and after_gap and any(row) and not has_number(row):
+            break
+        if filled(row) > 1:
+            block.append(row)
+        after_gap = not any(row)
+    return block

@@ -1,0 +1,105 @@
+"""Which of a file's first rows holds the column names."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.readers.cells import is_numeric
+from nestflow.tasks.readers.table import Wanted
+
+SAMPLE_ROWS = 300
+Row = Sequence[str]
+
+
+def extent(row: Row) -> int:
+    """Return a row's width without its trailing empty cells."""
+    return next((i for i in range(len(row), 0, -1) if row[i - 1]), 0)
+
+
+def filled(row: Row) -> int:
+    """Return how many of a row's cells hold something."""
+    return sum(map(bool, row))
+
+
+def has_number(row: Row) -> bool:
+    """Return whether any cell is a number or a date in digits."""
+    return any(map(is_numeric, row))
+
+
+def find_header(
+    rows: Sequence[Row], lines: Sequence[int], wanted: Wanted, header_row: int | None
+) -> int | None:
+    """Return the index of the header among rows that start on `lines`; None if declared absent."""
+    if not any(map(any, rows)):
+        raise InputError("It is empty. Put a table in it, or leave it out of `path`.")
+    if header_row == 0:
+        return None
+    if header_row is not None:
+        if header_row not in lines or not any(rows[lines.index(header_row)]):
+            raise InputError(f"`header_row` is {header_row}, but that line holds no column names.")
+        return lines.index(header_row)
+    named = [index for index, row in enumerate(rows) if wanted.is_in(row)]
+    # A title, such as "Fund: Alder" in two cells, can hold a single wanted name by chance.
+    if named and len(wanted.names) > 1:
+        return named[0]
+    by_shape = _by_shape(rows)
+    if named and by_shape not in named:
+        return max(named, key=lambda index: filled(rows[index]))
+    _refuse_data(rows[by_shape], lines[by_shape], wanted)
+    return by_shape
+
+
+def _by_shape(rows: Sequence[Row]) -> int:
+    """Return the first row that is as wide as the data and stands right above a number."""
+    used = [index for index, row in enumerate(rows) if any(row)]
+    data = _first_table([rows[i] for i in used if filled(rows[i]) > 1])
+    if not data:
+        return used[0]
+    width = Counter(map(extent, data)).most_common(1)[0][0]
+    usual = Counter(map(filled, data)).most_common(1)[0][0]
+    # The corner cell above a column of dates or ids is often empty.
+    wide = [i for i in used if extent(rows[i]) >= width and filled(rows[i]) >= max(1, usual - 1)]
+    wide = [i for i in wide if filled(rows[i]) > 1 or not rows[i][0]] or used
+    for index, following in pairwise(wide):
+        is_above_names = not has_number(rows[following]) and not _is_units(rows[following])
+        if not is_above_names or filled(rows[following]) < filled(rows[index]):
+            return index
+        if not has_number(rows[index]) and following == index + 1 and _is_gap(rows[following]):
+            return index
+    return wide[0]
+
+
+def _first_table(rows: Sequence[Row]) -> list[Row]:
+    """Return the first run of three rows with numbers, or else all rows with numbers."""
+    run: list[Row] = []
+    for row in rows:
+        if has_number(row):
+            run.append(row)
+        elif len(run) >= 3:
+            return run
+        else:
+            run = []
+    return run if len(run) >= 3 else [row for row in rows if has_number(row)]
+
+
+def _is_units(row: Row) -> bool:
+    """Return whether a row repeats itself, as units of measure or missing values do."""
+    cells = [cell for cell in row if cell]
+    return len(set(cells)) <= len(cells) / 2
+
+
+def _is_gap(row: Row) -> bool:
+    return any(cell.upper() in ("NA", "N/A", "NAN", "NULL", ".") for cell in row)
+
+
+def _refuse_data(row: Row, line: int, wanted: Wanted) -> None:
+    """Refuse a header that holds a negative number or a lone fraction, or starts with a number."""
+    fractions = [cell for cell in row if re.fullmatch(r"[-−]?\d*[.,]\d+%?", cell)]
+    is_signed = any(cell[0] in "-−" for cell in fractions)
+    if fractions and not wanted.is_in(row) and (is_signed or is_numeric(row[0]) or len(row) < 5):
+        raise InputError(
+            f"Line {line} looks like data, and no column names were found above it. Add them, or "
+            "set `header_row` to their line, or to 0 and give the columns by position."
+        )

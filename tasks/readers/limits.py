@@ -1,0 +1,37 @@
+"""Limits far above real use, so that a wrong file is refused before it fills the memory."""
+
+from nestflow.tasks.errors import InputError
+
+MAX_LINE_BYTES = 16 * 2**20
+MAX_COLUMNS = 100_000
+MAX_EXPANSION = 200
+FREE_EXPANSION_BYTES = 64 * 2**20
+"""An archive may always expand to this size."""
+MAX_SHEET_CELLS = 50_000_000
+
+
+def check_line(size: int) -> None:
+    """Refuse a line that is too long."""
+    if size > MAX_LINE_BYTES:
+        raise InputError(
+            f"A line is longer than the limit of {MAX_LINE_BYTES >> 20} MiB. "
+            "Check that this is a table with a row a line."
+        )
+
+
+def check_width(columns: int) -> None:
+    """Refuse a table with too many columns."""
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"There are {columns:,} columns, over the limit of {MAX_COLUMNS:,}. "
+            "Save the table in long layout, with a row a measurement."
+        )
+
+
+def check_expansion(expanded: int, packed: int) -> None:
+    """Refuse an archive that expands too far."""
+    if expanded > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed):
+        raise InputError(
+            f"It expands to over {MAX_EXPANSION} times its size, which is the limit. "
+            "If it is real data, unpack it or save it as CSV first."
+        )

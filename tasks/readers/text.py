@@ -1,0 +1,152 @@
+"""From bytes to text: archives and encodings."""
+
+import bz2
+import codecs
+import gzip
+import io
+import lzma
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.phrases import listed
+from nestflow.tasks.readers.limits import check_expansion, check_line
+
+CHUNK_CHARACTERS = 24 * 2**20
+ZIP_MAGIC = b"PK\x03\x04"
+_BLOCK_BYTES = 2**20
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+@dataclass(frozen=True)
+class TextFile:
+    """A file that is known to unpack and decode from end to end."""
+
+    path: Path
+    encoding: str
+    warnings: tuple[str, ...] = ()
+
+    @contextmanager
+    def open(self) -> Iterator[IO[str]]:
+        """Open the text, with every kind of line ending as a line feed."""
+        with _unpacked(self.path) as stream, io.TextIOWrapper(stream, self.encoding) as text:
+            yield text
+
+
+def chunks(text: IO[str]) -> Iterator[str]:
+    """Yield the rest of a text in large pieces that end with a line."""
+    while chunk := text.read(CHUNK_CHARACTERS):
+        yield chunk + text.readline()
+
+
+def without_marks(text: str) -> str:
+    """Remove byte-order marks, which joined files hold anywhere, and DOS's end-of-file mark."""
+    return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def examine(path: Path, declared: str | None) -> TextFile:
+    """Find a file's encoding, and refuse one that is damaged, binary or past the limits."""
+    with _unpacked(path) as stream:
+        head = stream.read(4096)
+    # A mark is sure, so one study can read both marked files and those it declares.
+    marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
+    known = marked or declared or _unmarked_utf16(head)
+    line, has_accents = _scan(path, known or "utf-8")
+    if line is None:
+        return TextFile(path, known or "utf-8")
+    if not known and not has_accents and _scan(path, "cp1252")[0] is None:
+        warning = (
+            f"Line {line:,} isn't UTF-8, so the file was read as Windows-1252. "
+            'Set encoding = "cp1252" to confirm that, or name the right one.'
+        )
+        return TextFile(path, "cp1252", (warning,))
+    raise InputError(
+        f"Line {line:,} isn't valid {known or 'utf-8'} text. "
+        'Save the whole file as UTF-8, or set `encoding` to its own, such as "cp1250".'
+    )
+
+
+def _unmarked_utf16(head: bytes) -> str | None:
+    for name, zeros, others in (("utf-16-le", 1, 0), ("utf-16-be", 0, 1)):
+        if head[zeros::2].count(0) > len(head) / 4 > 10 * head[others::2].count(0):
+            return name
+    return None
+
+
+def _scan(path: Path, encoding: str) -> tuple[int | None, bool]:
+    """Return the first line that doesn't decode, if any, and whether non-ASCII text preceded it."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    packed, done, unbroken, has_accents = path.stat().st_size, 0, 0, False
+    with _unpacked(path) as stream:
+        while True:
+            block = stream.read(_BLOCK_BYTES)
+            check_expansion(done + len(block), packed)
+            try:
+                text = decoder.decode(block, final=not block)
+            except UnicodeError as error:
+                start = getattr(error, "start", 0)
+                return _line_at(path, done + start), has_accents or not block[:start].isascii()
+            if not block:
+                return None, has_accents
+            unbroken = 0 if "\n" in text or "\r" in text else unbroken + len(block)
+            check_line(unbroken)
+            if "\0" in text:
+                raise InputError(
+                    "It holds zero bytes, so it is damaged or isn't text. nestflow reads CSV, "
+                    "Excel, Parquet, JSON Lines, DuckDB and SQLite files."
+                )
+            has_accents |= not text.isascii()
+            done += len(block)
+
+
+def _line_at(path: Path, offset: int) -> int:
+    with _unpacked(path) as stream:
+        sizes = (min(_BLOCK_BYTES, offset - done) for done in range(0, offset, _BLOCK_BYTES))
+        return 1 + sum(stream.read(size).count(b"\n") for size in sizes)
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[Any]:
+    with ExitStack() as stack:
+        stream: Any = stack.enter_context(path.open("rb"))
+        head = stream.peek(8)
+        try:
+            if head.startswith(ZIP_MAGIC):
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                stream = stack.enter_context(archive.open(_only_member(archive)))
+            for magic, packer in _PACKERS.items():
+                if head.startswith(magic):
+                    stream = stack.enter_context(packer.open(stream))
+            yield stream
+        except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile) as e:
+            raise InputError(
+                f"The archive is cut short or damaged ({e}). Download or write it again."
+            ) from None
+
+
+def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
+    members = [
+        member
+        for member in archive.infolist()
+        if not member.is_dir() and not member.filename.startswith("__MACOSX/")
+    ]
+    if len(members) != 1:
+        names = listed([member.filename for member in members], 5)
+        raise InputError(f"The archive holds {names}. Unpack it and name the files to read.")
+    is_encrypted = members[0].flag_bits & 1
+    if is_encrypted or members[0].compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError("The archive is encrypted or packed in a rare way. Unpack it first.")
+    return members[0]
