@@ -27,11 +27,11 @@ from nest_core.tuning import Candidate, Tuning
 
 MAX_UNITS = 5000
 _TUNING_UNITS = 1500
-_FEWEST_UNITS = 20
+FEWEST_UNITS = 20
 _FENCE = 12.0
 
 _TOO_FEW = (
-    f"The paper's program needs {_FEWEST_UNITS} units or more that it can use, so all were shrunk "
+    f"The paper's program needs {FEWEST_UNITS} units or more that it can use, so all were shrunk "
     "under a normal prior."
 )
 _NOT_CONVERGED = (
@@ -68,8 +68,8 @@ class Scope:
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
     """Choose the bandwidth and ridge by modified cross-validation, and solve the program."""
-    units = _program_units(sample)
-    if len(units) < _FEWEST_UNITS:
+    units = program_units(sample)
+    if len(units) < FEWEST_UNITS:
         return Tuning(notes=(_TOO_FEW,))
     subsample = units.subsample(_TUNING_UNITS, settings.seed)
     return tune_by(sample, cross_validate(subsample, settings.alpha, settings.seed))
@@ -77,7 +77,7 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
 
 def tune_by(sample: Sample, criteria: Floats) -> Tuning:
     """Solve the program at the point of `GRID` that has the lowest of `criteria`."""
-    units, best = _program_units(sample), int(np.argmin(criteria))
+    units, best = program_units(sample), int(np.argmin(criteria))
     bandwidth, ridge = GRID[best]
     moderation = Moderation.fit(sample.statistics)
     bound = upper_bound(units, moderation, precision_floor(units, moderation))
@@ -97,7 +97,7 @@ def train(sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
     marginal = NormalMarginal.fit(training.mean, moderation.apply(training) / training.weight)
     solution = unpack(Solution, tuning.state) if tuning.state else None
     if solution is not None:
-        fitted = _program_units(sample)
+        fitted = program_units(sample)
         kernel = Kernel.on(coordinates(fitted), solution.bandwidth)
         floor = precision_floor(fitted, moderation)
 
@@ -131,7 +131,8 @@ def train(sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
     return rule
 
 
-def _program_units(sample: Sample) -> Summary:
+def program_units(sample: Sample) -> Summary:
+    """Return the units that the program is solved on, in a canonical order."""
     summary = in_order(sample)
     return summary.take(Scope.fit(summary).covers(summary))
 

@@ -8,16 +8,16 @@ import numpy as np
 from nest_core.arrays import Floats
 from nest_core.methods.paper_program import Kernel, approximate_path
 from nest_core.methods.plug_in import is_known
-from nest_core.moderation import Moderation
+from nest_core.moderation import Moderation, moderated_variance
 from nest_core.summary import Summary
 
-BANDWIDTHS = (0.5, 1.0, 2.0, 4.0, 8.0)
-RIDGES = (0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0, 100_000.0)
+BANDWIDTHS = (0.5, 1.0, 2.0, 4.0)
+RIDGES = (0.1, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0, 1000.0, 100_000.0)
 GRID = tuple(product(BANDWIDTHS, RIDGES))
 
-_PRECISION_FLOOR = 0.5
+_PRECISION_FLOOR = 0.75
 _FEASIBILITY_MARGIN = 0.9
-_DRAWS = 4
+_DRAWS = 8
 
 Loss = Callable[[Floats, Floats], float]
 """What estimates of the means and of the precisions cost."""
@@ -106,12 +106,13 @@ def cross_validate(summary: Summary, alpha: float, seed: int) -> Floats:
     """Return the modified cross-validation criterion over `GRID`, averaged over a few draws.
 
     It fits to Y + αε, and takes the mean of (ȳ − δ)²/s² with the statistics of Y − ε/α.
+    That s² is moderated: with few replicates, the smallest ones would decide the choice.
     """
     rng = np.random.default_rng(seed)
 
     def one_draw() -> Floats:
         fitted, held_out = noisy_copies(summary, alpha, rng)
-        weight = held_out.weight if is_known(summary) else 1 / held_out.variance
+        weight = held_out.weight if is_known(summary) else 1 / moderated_variance(held_out)
         return grid_losses(fitted, lambda mean, _: np.mean(weight * (held_out.mean - mean) ** 2))
 
     return np.mean([one_draw() for _ in range(_DRAWS)], axis=0)

@@ -74,15 +74,19 @@ class ShapeModel:
 
     def update(self, shape: Floats, rate: Floats, total: Floats, weight: Floats) -> Update:
         tilt = np.log(total) - rate / weight
-        mode, new_shape, mean = _match_gamma(shape, tilt)
+        mode, new_shape, skew = _match_gamma(shape, tilt)
         at_mode = shape * np.log(mode * rate / weight) - gammaln(shape)
         at_mode += tilt * mode - total - gammaln(mode)
         width = gammaln(new_shape) + new_shape * (1 - np.log(new_shape))
-        return Update(new_shape, new_shape * weight / mean, at_mode + width)
+        # The next term of Laplace's series, less the gamma law's own. The excess of the fourth
+        # derivative goes from three times that of the third, at x = 0, down to twice.
+        third, fourth = skew / new_shape, skew / new_shape * (2 + 1 / (1 + 4 * mode))
+        width += (5 * third * (2 + third) - 3 * fourth) / (24 * new_shape)
+        return Update(new_shape, weight * _rate(mode, new_shape, skew), at_mode + width)
 
     def unaided(self, total: Floats, weight: Floats) -> tuple[Floats, Floats]:
-        _, shape, mean = _match_gamma(np.zeros(1), np.log(total))
-        return shape, shape * weight / mean
+        mode, shape, skew = _match_gamma(np.zeros(1), np.log(total))
+        return shape, weight * _rate(mode, shape, skew)
 
     def information(self, typical: float, weight: Floats) -> Floats:
         return typical * weight
@@ -92,7 +96,7 @@ class ShapeModel:
 
 
 def _match_gamma(shape: Floats, tilt: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the mode of x^shape·exp(tilt·x)/Γ(x), and its gamma law's shape and mean."""
+    """Return the mode of x^shape·exp(tilt·x)/Γ(x), its curvature, and its skew beyond a gamma's."""
     # With log x − 1/x for ψ(x) the mode is a Lambert function, which this approximates.
     soft = np.logaddexp(0, np.log1p(shape) - tilt)
     mode = (shape + 1) / (soft * (1 - np.log1p(soft) / (2 + soft)))
@@ -100,7 +104,11 @@ def _match_gamma(shape: Floats, tilt: Floats) -> tuple[Floats, Floats, Floats]:
         curvature, skew = _log_gamma_derivatives(mode)
         new_shape = shape + curvature
         mode = mode * np.exp((shape + mode * (tilt - digamma(mode))) / new_shape)
-    return mode, new_shape, mode * np.exp(-skew / (2 * new_shape**2))
+    return mode, new_shape, skew
+
+
+def _rate(mode: Floats, shape: Floats, skew: Floats) -> Floats:
+    return shape / mode * np.exp(skew / (2 * shape**2))
 
 
 def _log_gamma_derivatives(x: Floats) -> tuple[Floats, Floats]:

@@ -9,6 +9,7 @@ True
 from nest_core.simulation.catalogue import SETTINGS
 from nest_core.simulation.draw import Draw, Loss, Setting
 from nest_core.simulation.normal_prior import NormalPrior, Part, Posterior
+from nest_core.simulation.oracle import oracle_nest
 from nest_core.simulation.positive_prior import PositivePrior
 
 __all__ = [
@@ -20,4 +21,5 @@ __all__ = [
     "PositivePrior",
     "Posterior",
     "Setting",
+    "oracle_nest",
 ]
