@@ -12,24 +12,40 @@ _COMMON_CODES = (
     *(-66.0, -77.0, -88.0, -99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0),
     *(99.0, 99.99, 999.0, 999.9, 999.99, 9999.0, 99999.0, 999999.0),
 )
+_LARGE_SHARE = 0.3
+_PRICE_SHARE = 0.95
 _ENOUGH_TRIALS = 10
 """With fewer, the transform's variance strays from 1/(4N), and its mean toward one half."""
 
 
-def undeclared_codes(connection: Connection, load_id: int, file: Input) -> Iterator[str]:
-    """Warn of values that are common codes for "missing" and lie well outside the others."""
-    if not file.family.scaled:
-        return
-    divisor = 100 if file.settings.scale == "percent" else 1
+def likely_codes(connection: Connection, load_id: int, divisor: int) -> dict[float, int]:
+    """Count a load's values that are common codes for "missing" and lie well outside the others."""
     codes = {code / divisor: code for code in _COMMON_CODES}
     values = {"load_id": load_id, "codes": list(codes), "smallest": min(map(abs, codes))}
     [(found, low, high)] = run(connection, "load/extremes", values)
-    for value, count in sorted((found or {}).items()):
-        if low is None or not min(1.2 * low, 0) <= value <= max(2 * high, 0):
-            yield (
-                f"The value {codes[value]:g}, in {counted(count, 'row')}, looks like a code for "
-                f"a missing one. If it is, set missing = [{codes[value]:g}]."
-            )
+    return {
+        codes[value]: count
+        for value, count in sorted((found or {}).items())
+        if low is None or not min(1.2 * low, 0) <= value <= max(2 * high, 0)
+    }
+
+
+def undeclared_codes(connection: Connection, load_id: int, file: Input) -> Iterator[str]:
+    """Warn of likely codes that the study doesn't declare."""
+    if not file.family.scaled:
+        return
+    divisor = 100 if file.settings.scale == "percent" else 1
+    for code, count in likely_codes(connection, load_id, divisor).items():
+        yield (
+            f"The value {code:g}, in {counted(count, 'row')}, looks like a code for a missing "
+            f"one. If it is, set missing = [{code:g}]."
+        )
+
+
+def likely_percent(connection: Connection) -> bool:
+    """Return whether the source's values are too large for returns, and yet unlike prices."""
+    [seen] = fetch(connection, "report/returns", rows="dated").to_pylist()
+    return seen["large_share"] > _LARGE_SHARE and seen["price_like_share"] <= _PRICE_SHARE
 
 
 def odd_returns(connection: Connection, rows: str, source: Source) -> Iterator[str]:
@@ -37,9 +53,9 @@ def odd_returns(connection: Connection, rows: str, source: Source) -> Iterator[s
     [seen] = fetch(connection, "report/returns", rows=rows).to_pylist()
     if not seen["count"]:
         return
-    if not source.prices and seen["price_like_share"] > 0.95:
+    if not source.prices and seen["price_like_share"] > _PRICE_SHARE:
         yield "Nearly every return is above +50%. If the values are prices, set prices = true."
-    elif not source.prices and source.scale == "decimal" and seen["large_share"] > 0.3:
+    elif not source.prices and source.scale == "decimal" and seen["large_share"] > _LARGE_SHARE:
         yield (
             f"{seen['large_share']:.0%} of the returns are beyond ±25% a period. "
             'If they are in percent, set scale = "percent".'
