@@ -106,7 +106,8 @@ def _render(found: Guess, data: Path, out: Path) -> str:
     if (out.parent / f"{name}.duckdb").resolve() == data.resolve():
         lines.append(f"results = {_toml(f'{name}_results.duckdb')}")
     lines += ["", "[source]", f"path = {_toml(_path_from(out, data))}", *_source_lines(found)]
-    lines += [f"# cohort = {_toml(column)}  # fit each group apart" for column in found.cohorts[:1]]
+    if found.cohort:
+        lines.append(f"# cohort = {_toml(found.cohort)}  # fit each group apart")
     if "time" in found.keys and "layout" in found.keys:
         lines.append('# scale = "percent"  # if 1.5 means 1.5%')
     if found.family == "sharpe":

@@ -40,7 +40,7 @@ _NAMES = {
 }
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Column:
     name: str
     reference: str | int
@@ -51,6 +51,7 @@ class _Column:
     is_whole: bool
     is_date: bool
     may_be_date: bool
+    cells: pa.ChunkedArray
 
     def is_named(self, pattern: str) -> bool:
         return re.fullmatch(pattern, fold(self.name)) is not None
@@ -58,12 +59,12 @@ class _Column:
 
 @dataclass
 class Guess:
-    """A family, the `[source]` keys with the reason for each, and columns that might be cohorts."""
+    """A family, the `[source]` keys with the reason for each, and a likely cohort column."""
 
     family: str = "normal"
     why: str = "the values are plain measurements"
     keys: dict[str, tuple[Any, str]] = field(default_factory=dict)
-    cohorts: list[str | int] = field(default_factory=list)
+    cohort: str | int | None = None
 
 
 def guess(table: Table) -> Guess:
@@ -118,6 +119,7 @@ def _profile(table: Table) -> list[_Column]:
                 is_whole=_mostly(cells, r"^\d+$"),
                 is_date=_mostly(cells, _DATE),
                 may_be_date=_mostly(cells, _DATE_IN_DIGITS),
+                cells=sample[str(index)],
             )
         )
     return [column for column in columns if not column.is_empty]
@@ -147,10 +149,12 @@ def _unit(columns: list[_Column], time: _Column | None) -> _Column | None:
     named = [column for column in ids if column.is_named(_NAMES["unit"])]
     if time is not None and time.is_unique and not any(c.distinct > 1 for c in named or texts):
         return None if len(columns) > 3 or not (named or texts) else (named or texts)[0]
+    has_unique_id = any(column.is_unique for column in named + texts)
+    measures = sum(column.is_numeric and column not in named for column in columns)
     for candidates in (named, texts):
         # An id that is new on every row numbers the rows, if another column groups them.
         repeating = [column for column in candidates if not column.is_unique]
-        if repeating and (time is not None or sum(c.is_numeric for c in columns) < 4):
+        if repeating and (time is not None or measures < 2 or not has_unique_id):
             return max(repeating, key=lambda column: column.distinct)
     if named or texts:
         return max(named or texts, key=lambda column: column.distinct)
@@ -216,4 +220,11 @@ def _describe_units(found: Guess, unit: _Column, others: list[_Column]) -> None:
     names = [c for c in others if not c.is_numeric and c.distinct > unit.distinct / 2]
     if "layout" not in found.keys and (label := _named(names, "label")):
         found.keys["label"] = label.reference, "by its name"
-    found.cohorts = [c.reference for c in others if 1 < c.distinct <= min(20, unit.distinct / 10)]
+    few = (column for column in others if 1 < column.distinct <= min(20, unit.distinct / 10))
+    found.cohort = next((column.reference for column in few if _is_trait(column, unit)), None)
+
+
+def _is_trait(column: _Column, unit: _Column) -> bool:
+    """Return whether each unit has one value of a column."""
+    pairs = pc.binary_join_element_wise(unit.cells, column.cells, "\0")
+    return len(pc.unique(pairs)) <= unit.distinct

@@ -69,7 +69,8 @@ def _numbers(
     if declared:
         return "ordinal", "null"
     reading = max(_DIGITS, key=evidence.__getitem__)
-    if evidence[reading] >= max(1, min(_MOST * evidence["numbers"], evidence["numbers"] - 1)):
+    suited, others = evidence[reading], evidence["numbers"] - evidence[reading]
+    if suited > others and (others <= 1 or suited >= _MOST * evidence["numbers"]):
         return _DIGITS[reading], f"epoch_us({reading})"
     if 0 < evidence["recent_serials"] == evidence["serials"]:
         warnings.append(

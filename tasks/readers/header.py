@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.readers.cells import is_numeric
+from nestflow.tasks.readers.cells import MISSING_WORDS, is_numeric
 from nestflow.tasks.readers.table import Wanted
 
 SAMPLE_ROWS = 300
@@ -63,10 +63,10 @@ def _by_shape(rows: Sequence[Row]) -> int:
     wide = [i for i in used if extent(rows[i]) >= width and filled(rows[i]) >= max(1, usual - 1)]
     wide = [i for i in wide if filled(rows[i]) > 1 or not rows[i][0]] or used
     for index, following in pairwise(wide):
-        is_above_names = not has_number(rows[following]) and not _is_units(rows[following])
-        if not is_above_names or filled(rows[following]) < filled(rows[index]):
-            return index
-        if not has_number(rows[index]) and following == index + 1 and _is_gap(rows[following]):
+        after = rows[following + 1] if following + 1 < len(rows) else ()
+        is_axis = _is_time_axis(rows[following]) and not _is_time_axis(after)
+        is_as_full = filled(rows[following][1:]) >= filled(rows[index][1:])
+        if not (is_as_full and (is_axis or _is_names(rows[following]))):
             return index
     return wide[0]
 
@@ -84,14 +84,18 @@ def _first_table(rows: Sequence[Row]) -> list[Row]:
     return run if len(run) >= 3 else [row for row in rows if has_number(row)]
 
 
-def _is_units(row: Row) -> bool:
-    """Return whether a row repeats itself, as units of measure or missing values do."""
+def _is_names(row: Row) -> bool:
+    """Return whether a row is words that differ, unlike units of measure or missing values."""
     cells = [cell for cell in row if cell]
-    return len(set(cells)) <= len(cells) / 2
+    has_gap = any(cell[1:] and cell.upper() in MISSING_WORDS for cell in cells[1:])
+    return not has_number(row) and not has_gap and len(set(cells)) > len(cells) / 2
 
 
-def _is_gap(row: Row) -> bool:
-    return any(cell.upper() in ("NA", "N/A", "NAN", "NULL", ".") for cell in row)
+def _is_time_axis(row: Row) -> bool:
+    """Return whether all of a row's cells but the first are years or dates, in order."""
+    cells = [cell for cell in row[1:] if cell]
+    are_times = all(re.fullmatch(r"(19|20)\d\d([-Q]?\d+){0,2}", cell) for cell in cells)
+    return len(cells) > 1 and are_times and cells == sorted(set(cells))
 
 
 def _refuse_data(row: Row, line: int, wanted: Wanted) -> None:

@@ -26,19 +26,23 @@ case
     )
 end;
 
+-- DuckDB would read 1_0 as 10.
+create or replace temp macro plain_number(cell) as
+if(contains(cell, '_'), null, try_cast(cell as double));
+
 -- `coalesce` reaches the costly spellings only where the plain cast fails.
 create or replace temp macro point_number(cell) as
-coalesce(try_cast(cell as double), grouped_number(bare_number(cell), '.', ','));
+coalesce(plain_number(cell), grouped_number(bare_number(cell), '.', ','));
 
 create or replace temp macro comma_number(cell) as
 coalesce(
-    if(contains(cell, '.'), null, try_cast(replace(cell, ',', '.') as double)),
+    if(contains(cell, '.'), null, plain_number(replace(cell, ',', '.'))),
     grouped_number(bare_number(cell), ',', '.')
 );
 
 -- For files that hold real numbers, which arrive with a point, beside text with decimal commas.
 create or replace temp macro native_or_comma_number(cell) as
-coalesce(try_cast(cell as double), comma_number(cell));
+coalesce(plain_number(cell), comma_number(cell));
 
 -- ="007" is how exports keep Excel from dropping an id's zeros.
 create or replace temp macro id_text(cell) as

@@ -1,0 +1,90 @@
+"""Time ingesting a clean CSV file against a bare DuckDB `read_csv` into a table.
+
+    python benchmarks/ingest.py [--rows 10000000] [--repeats 3]
+
+Both write a database file, each in a process of its own, with imports left out of the time.
+"""
+
+import resource
+import sys
+from argparse import ArgumentParser
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+# DuckDB would import these during its first query.
+import pandas  # noqa: F401
+import pyarrow.dataset  # noqa: F401
+
+from nestflow.tasks.database import connect
+from nestflow.tasks.ingest import ingest
+from nestflow.tasks.study import parse_study
+
+STUDY = '[source]\npath = "rows.csv"\nunit = "fund"\ntime = "month"\nvalue = "ret"\n'
+WRITE_ROWS = """
+copy (
+    select
+        'F' || (i // 10) as fund,
+        last_day(date '2014-01-01' + to_months((i % 10)::integer)) as month,
+        round((hash(i) % 1000000) / 5e6 - 0.1, 6) as ret
+    from range($rows) as numbers(i)
+) to $path
+"""
+
+
+def write_rows(folder: Path, rows: int) -> None:
+    """Write ten monthly returns a fund."""
+    with connect() as connection:
+        connection.execute(WRITE_ROWS, {"rows": rows, "path": str(folder / "rows.csv")})
+
+
+def timed(step: str, folder: Path) -> tuple[float, float]:
+    """Return a step's seconds, and the peak memory of this process in GiB."""
+    database = folder / ("bare.duckdb" if step == "bare" else "staging.duckdb")
+    if step != "again":
+        database.unlink(missing_ok=True)
+    study = parse_study(STUDY, folder / "study.toml")
+    start = perf_counter()
+    with connect(database) as connection:
+        if step == "bare":
+            connection.execute("create table t as from read_csv(?)", [str(folder / "rows.csv")])
+        else:
+            ingest(connection, study)
+    seconds = perf_counter() - start
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return seconds, peak / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def measure(rows: int, repeats: int) -> float:
+    """Print a line of the table from the best of each step, and return ingest's seconds."""
+    times: dict[str, list[tuple[float, float]]] = {"bare": [], "first": [], "again": []}
+    with (
+        TemporaryDirectory() as folder,
+        ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool,
+    ):
+        pool.submit(write_rows, Path(folder), rows).result()
+        for step in list(times) * repeats:
+            times[step].append(pool.submit(timed, step, Path(folder)).result())
+    (bare, _), (first, peak), (again, _) = map(min, times.values())
+    print(
+        f"| {rows:,} | {bare:.2f} | {first:.2f} | {first / bare:.2f} | {peak:.2f} | {again:.2f} |"
+    )
+    return first
+
+
+def main() -> None:
+    """Measure at a tenth of the rows, then at all of them."""
+    parser = ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--rows", type=int, default=10_000_000)
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    print("| rows | read_csv, s | ingest, s | ratio | peak GiB | unchanged file, s |")
+    print("|---|---|---|---|---|---|")
+    small, large = (measure(arguments.rows // part, arguments.repeats) for part in (10, 1))
+    print(f"\nTen times the rows took {large / small:.1f} times as long (10 is linear).")
+
+
+if __name__ == "__main__":
+    main()

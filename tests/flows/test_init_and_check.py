@@ -1,0 +1,116 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import pytest
+
+from nestflow.flows.cli import main
+from nestflow.tasks.study import load_study
+
+RETURNS = 'fund,date,return\n"b, c",2014-01,0.1\n"b, c",2014-02,0.2\na,2014-01,-0.0\n'
+STUDY = '[source]\npath = "data.csv"\nunit = "fund"\ntime = "date"\nvalue = "return"\n'
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+def write(name, text):
+    Path(name).write_text(text, encoding="utf-8")
+
+
+def test_check_says_what_it_found_and_writes_nothing(folder, capsys):
+    write("data.csv", RETURNS)
+    write("s.toml", STUDY)
+    assert main(["check", "s.toml"]) == 0
+    out = capsys.readouterr().out
+    assert "3 values loaded" in out and "by month (12 a year), from 2014-01 to 2014-02" in out
+    assert sorted(path.name for path in folder.iterdir()) == ["data.csv", "s.toml"]
+
+
+def test_stats_are_only_csv(capsys):
+    write("other[1].csv", RETURNS + "Source: us\n")
+    write("s.toml", STUDY)
+    assert main(["check", "s.toml", "--source", "other[1].csv", "--stats"]) == 0
+    out, err = capsys.readouterr()
+    assert out == 'cohort,unit,n_replicates,mean,variance\nall,a,1,0,\nall,"b, c",2,0.15,0.005\n'
+    assert "Source: us" in err
+
+
+def test_check_refuses_a_holdout_outside_the_data(capsys):
+    write("data.csv", RETURNS)
+    write("s.toml", STUDY + "[evaluate]\nholdout_from = 2020")
+    assert main(["check", "s.toml"]) == 2
+    assert "up to 2014-02" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("content", "family", "keys"),
+    [
+        (RETURNS, "sharpe", {"unit": "fund", "time": "date", "value": "return"}),
+        (
+            "permno,date,RET\n1,20140131,2.5\n1,20140228,-99.99\n2,20140131,-3\n",
+            "sharpe",
+            {"unit": "permno", "scale": "percent", "missing": (-99.99,)},
+        ),
+        ("ticker,day,Close\nA,2014-01-02,5\nA,2014-01-03,6\n", "sharpe", {"prices": True}),
+        (
+            "name,id,year,AB,H\nJo,1,2011,30,9\nJo,1,2012,40,9\nAl,2,2011,20,3\n",
+            "binomial",
+            {"unit": "id", "time": "year", "hits": "H", "trials": "AB", "label": "name"},
+        ),
+        ("study,effect,SE\n1,0.5,0.1\n2,0.1,0.2\n", "known_variance", {"standard_error": "SE"}),
+        ("id,shop,sales\n1,a,1.5\n2,a,2.5\n3,b,1\n", "normal", {"unit": "shop", "value": "sales"}),
+        ("gene,s1,s2,kind\na,1,2,x\nb,3,4,x\n", "normal", {"unit": "gene", "ignore": ("kind",)}),
+        (",A,B\n201401,1.5,2\n201402,-1,3\n", "normal", {"layout": "wide", "time": 1}),
+        ('"a ""b"" \\ #",\x7f😀\nx,1\nx,2\n', "normal", {"unit": 'a "b" \\ #', "value": "\x7f😀"}),
+    ],
+    ids=range(9),
+)
+def test_init_guesses(content, family, keys):
+    write("data [1].csv", content)
+    assert main(["init", "data [1].csv"]) == 0
+    study = load_study("data [1].toml")
+    assert study.model.family == family
+    assert {key: getattr(study.source, key) for key in keys} == keys
+
+
+def test_init_overwrites_only_when_forced(capsys):
+    write("data.csv", RETURNS)
+    write("data.toml", "mine")
+    assert main(["init", "data.csv"]) == 2
+    assert main(["init", "data.csv", "--out", "data.csv", "--force"]) == 2
+    assert Path("data.toml").read_text() == "mine"
+    assert main(["init", "data.csv", "--force"]) == 0
+
+
+def test_init_keeps_results_off_a_duckdb_source():
+    with duckdb.connect("data.duckdb") as database:
+        database.execute("create table t as select 'a' as id, unnest([1.5, 2]) as x")
+    assert main(["init", "data.duckdb"]) == 0
+    assert load_study("data.toml").results.name == "data_results.duckdb"
+
+
+def test_init_leaves_an_open_question_to_the_user(capsys):
+    write("data.csv", "fund,date,return\na,01/02/2014,0.1\na,01/03/2014,0.2\n")
+    assert main(["init", "data.csv"]) == 2
+    assert "date_format" in capsys.readouterr().err
+    assert load_study("data.toml").source.time == "date"
+
+
+def test_init_reads_wide_real_data(real_data, capsys):
+    assert main(["init", str(real_data / "leukemia_wide.csv")]) == 0
+    assert "3,051 units, replicates 27" in capsys.readouterr().out
+
+
+def test_neither_command_imports_prefect():
+    write("data.csv", RETURNS)
+    code = (
+        "import sys; from nestflow.flows.cli import main;"
+        "sys.exit(main(['init', 'data.csv']) or main(['check', 'data.toml'])"
+        " or 'prefect' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)

@@ -1,0 +1,41 @@
+import pytest
+
+from nestflow.tasks.errors import InputError
+from support.staging import warned
+
+BY_TIME = 'layout = "wide"\ntime = 1\n'
+BY_UNIT = 'layout = "wide"\nunit = "id"\n'
+
+
+def test_a_row_a_period(desk):
+    ingested = desk.load(",a,b ,\n2011,1,,\n2012,2,x,note\n", BY_TIME + "max_rejected = 0.5")
+    assert desk.rows("unit, period, value") == [("a", 2011, 1), ("a", 2012, 2)]
+    assert [(line, text) for line, _, text in desk.rejected()] == [(3, "b,2012,x")]
+    assert ingested.rows_missing == 1
+    assert warned(ingested, "Column 4 has no name")
+
+
+def test_a_row_a_unit(desk):
+    keys = BY_UNIT + 'cohort = "kind"\nignore = "note"'
+    ingested = desk.load("id,kind,note,s1,s2,Mean\na,k,hi,1,3,2\nb,k,ho,4\n", keys)
+    assert desk.rows("cohort, unit, period, value")[-1] == ("k", "b", None, 4)
+    assert ingested.calendar is None
+    assert warned(ingested, '"Mean"', "`ignore`")
+
+
+def test_column_names_may_be_times(desk):
+    desk.load("id,2011,2012\na,1,2\n", BY_UNIT + "dated_columns = true")
+    assert desk.rows("period, value") == [(2011, 1), (2012, 2)]
+
+
+def test_two_columns_for_one_unit_are_refused(desk):
+    with pytest.raises(InputError, match='2 columns are named "a"'):
+        desk.load("year,a,a\n2011,1,2\n", BY_TIME)
+
+
+@pytest.mark.parametrize(
+    ("keys", "header"), [(BY_TIME + "key = 1", "year,a,b"), (BY_UNIT + 'key = "id"', "id,a,b")]
+)
+def test_a_key_settles_each_cell(desk, keys, header):
+    desk.load(f"{header}\n2011,1,2\n2012,3,4\n2012,5,6\n", keys)
+    assert sorted(desk.values()) == [1, 2, 5, 6]
