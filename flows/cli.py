@@ -5,7 +5,6 @@ import sys
 from argparse import ArgumentParser
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 COMMANDS = ("demo", "init", "check", "run", "serve", "query", "report", "simulate")
 
@@ -18,21 +17,23 @@ def build_parser() -> ArgumentParser:
     )
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in COMMANDS:
-        if find_spec(f"nestflow.flows.commands.{name}"):
-            import_module(f"nestflow.flows.commands.{name}").register(commands)
+        import_module(f"nestflow.flows.commands.{name}").register(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command. Return 0 when done, 2 when the input is wrong and 1 for anything else."""
     arguments = build_parser().parse_args(argv)
-    from nestflow.tasks.errors import InputError
+    from nestflow.tasks.errors import InputError, RunError
 
     try:
         return arguments.command(arguments) or 0
-    except InputError as error:
+    except (InputError, RunError) as error:
         print(f"nestflow: {error}", file=sys.stderr)
-        return 2
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("nestflow: interrupted.", file=sys.stderr)
+        return 1
     except BrokenPipeError:
         # The reader, such as `head`, has what it wanted. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

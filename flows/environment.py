@@ -1,8 +1,10 @@
-"""Prefect's settings, which have to be in place before Prefect is imported."""
+"""What has to be in place before Prefect is imported, and where progress is told."""
 
+import logging
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
+
+progress = logging.getLogger("nestflow.progress")
 
 _DEFAULTS = {
     # Each of these stops a different sender.
@@ -10,7 +12,6 @@ _DEFAULTS = {
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
-    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
 }
 
 
@@ -20,8 +21,15 @@ def apply_defaults() -> None:
         os.environ.setdefault(name, value)
 
 
-@contextmanager
-def prefect_api() -> Iterator[None]:
-    """Give the flows called inside a Prefect server. Import them inside, too."""
-    apply_defaults()
-    yield
+def speak_to_terminal() -> None:
+    """Print progress on standard error, and leave Prefect's own log to its UI."""
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    progress.handlers = [logging.StreamHandler(sys.stderr)]
+    progress.setLevel(logging.INFO)
+    progress.propagate = False
+
+
+def prefect_api():
+    from nestflow.flows.server import prefect_api
+
+    return prefect_api()

@@ -12,7 +12,7 @@ from nest_core.rows import Rows
 from nest_core.sample import Sample, Settings
 from nest_core.status import Status
 from nest_core.summary import Summary
-from nest_core.tuning import ALGORITHM_VERSION, Tuning
+from nest_core.tuning import ALGORITHM_VERSION, Tuning, Validation
 from nest_core.verdict import Verdict
 
 __all__ = [
@@ -29,6 +29,7 @@ __all__ = [
     "Status",
     "Summary",
     "Tuning",
+    "Validation",
     "Verdict",
     "choose_half_life",
     "estimate",

@@ -117,7 +117,7 @@ class Result:
     def verdict(self) -> Verdict:
         """Whether shrinkage helps this cohort."""
         fitted = self._summary.take(self._summary.count >= self.settings.min_replicates)
-        return judge(fitted, self.tuning.validation)
+        return judge(fitted, self.tuning.validation, self._expected_gain())
 
     def predict(self, new: Summary | Replicates) -> "Result":
         """Apply the fitted rule to other units, without fitting again."""
@@ -146,6 +146,16 @@ class Result:
             return Uncertainty(*np.full((3, len(self._summary)), np.nan))
         threshold = self._summary.family.from_user(np.array(self._threshold)).item()
         return self._estimates.uncertainty(self.settings.level, threshold)
+
+    def _expected_gain(self) -> float | None:
+        """A posterior mean's loss is the raw value's, 1 in standard errors, less its move squared."""
+        summary = self._summary
+        if self._estimates.uncertainty is None or summary.family.is_ratio:
+            return None
+        with np.errstate(invalid="ignore"):
+            moves = summary.weight * self.precision * (self.model_estimate - summary.mean) ** 2
+        moves = moves[np.isfinite(moves) & (summary.weight > 0)]
+        return min(float(moves.mean()), 1.0) if len(moves) else None
 
     def _require_like(self, sample: Sample) -> None:
         old, new = self._summary, sample.summary

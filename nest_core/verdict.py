@@ -30,9 +30,16 @@ class Verdict:
     sentence: str
     validation: Validation | None = None
 
+    def given(self, validation: Validation | None) -> "Verdict":
+        """Return the verdict in the light of a held-out error, if it lacked one."""
+        return _from_held_out(validation) if validation and self.kind == "unchecked" else self
 
-def judge(summary: Summary, validation: Validation | None) -> Verdict:
-    """Return the verdict on a cohort, given its held-out error where that was measured."""
+
+def judge(summary: Summary, validation: Validation | None, expected_gain: float | None) -> Verdict:
+    """Return the verdict on a cohort.
+
+    `expected_gain` is the share of the raw values' error that the model expects to remove.
+    """
     summary = summary.take(summary.weight > 0)
     if len(summary) < MIN_UNITS:
         sentence = f"With fewer than {MIN_UNITS} units there is nothing to learn from."
@@ -44,12 +51,18 @@ def judge(summary: Summary, validation: Validation | None) -> Verdict:
             "so a ranking would be noise.",
             validation,
         )
-    if validation is None:
-        return Verdict(
-            "unchecked",
-            "The units differ by more than luck, but the estimates weren't checked against "
-            "held-out data.",
-        )
+    if validation is not None:
+        return _from_held_out(validation)
+    if expected_gain is None:
+        return Verdict("unchecked", "The estimates weren't checked against held-out data.")
+    return Verdict(
+        "unchecked",
+        f"If the noise is as the model assumes, the estimates have about {expected_gain:.0%} less "
+        "squared error than the raw values. That wasn't checked against held-out data.",
+    )
+
+
+def _from_held_out(validation: Validation) -> Verdict:
     gain, error = 1 - validation.relative_error, validation.standard_error
     held = validation.scheme.split()[-1]
     aim = "find the true values" if validation.is_net_of_noise else "predict new data"

@@ -4,7 +4,17 @@ A module imports what its work needs inside the function that does it, so that `
 and only the commands that run a flow load Prefect.
 """
 
-from argparse import ArgumentParser, _SubParsersAction
+from argparse import ArgumentParser, Namespace, _SubParsersAction
+from collections.abc import Callable
 from typing import TypeAlias
 
 Commands: TypeAlias = "_SubParsersAction[ArgumentParser]"
+
+
+def add_command(
+    commands: Commands, name: str, summary: str, action: Callable[[Namespace], int | None]
+) -> ArgumentParser:
+    """Add a command whose `action` returns the exit status, or None for 0."""
+    parser = commands.add_parser(name, help=summary, description=summary)
+    parser.set_defaults(command=action)
+    return parser

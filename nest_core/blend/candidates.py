@@ -13,8 +13,8 @@ from nest_core.summary import Summary
 from nest_core.tuning import Candidate
 
 MEANINGS = {
-    "nest": "`nest` itself.",
-    "pilot": "`nest` without its kernel step.",
+    "nest": "The estimate of the method nest.",
+    "pilot": "The same without its kernel step.",
     "moderated": "One normal prior, with each unit's moderated variance.",
     "linear": "One normal prior, with one variance for all units.",
     "raw": "The unit's own mean, weighted by recency where there is a half-life.",

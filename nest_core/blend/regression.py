@@ -6,6 +6,7 @@ It assumes nothing about the noise, so it is what helps when replicates are skew
 import numpy as np
 
 from nest_core.arrays import Floats
+from nest_core.blend.candidates import Candidates, Guesses
 from nest_core.sample import Sample
 
 _QUANTILES = np.array([0, 0.25, 0.5, 0.75, 1])
@@ -13,12 +14,29 @@ _RIDGE = 1.0
 """Worth this many typical observations, and toward the raw mean."""
 
 
-def features(sample: Sample, shrinkage: Floats, centre: float, scale: float) -> Floats:
-    """Return the (n, 7) regressors for the move away from each unit's mean.
+def features(sample: Sample, candidates: Candidates, guesses: Guesses) -> Floats:
+    """Return the regressors for the move away from each unit's mean.
 
-    The pull toward the centre is in proportion to `shrinkage`, so that one set of coefficients
-    serves units of unequal weight.
+    They are a pull toward the centre, which may bend and is in proportion to the linear rule's
+    shrinkage so that it serves units of unequal weight; the quartiles and extremes, whose meaning
+    may change toward a floor or a ceiling; and the moves that two other candidates make.
     """
+    mean, scale = sample.statistics.mean, candidates.nest.frame.scale
+    distance = mean - candidates.linear.centre
+    level = np.tanh(distance / scale)
+    pulls = np.column_stack([distance, scale * level[:, None] ** np.arange(3)])
+    offsets = _quantile_offsets(sample)
+    return np.column_stack(
+        [
+            guesses.shrinkage[:, None] * pulls,
+            offsets,
+            level[:, None] * offsets[:, [0, -1]],
+            *(guesses.by_name[name] - mean for name in ("nest", "moderated")),
+        ]
+    )
+
+
+def _quantile_offsets(sample: Sample) -> Floats:
     rows, mean = sample.rows, sample.statistics.mean
     assert rows is not None
     values = rows.value if rows.period is None else rows.value[np.lexsort((rows.value, rows.unit))]
@@ -26,8 +44,7 @@ def features(sample: Sample, shrinkage: Floats, centre: float, scale: float) -> 
     position = np.cumsum(rows.count)[:, None] - count + _QUANTILES * np.maximum(count - 1, 0)
     position = np.minimum(position, len(values) - 1)
     below, above = values[np.floor(position).astype(int)], values[np.ceil(position).astype(int)]
-    offsets = np.where(count > 0, below + (above - below) * (position % 1) - mean[:, None], 0)
-    return np.column_stack([shrinkage * scale, shrinkage * (mean - centre), offsets])
+    return np.where(count > 0, below + (above - below) * (position % 1) - mean[:, None], 0)
 
 
 def regress(regressors: Floats, moves: Floats, weight: Floats) -> Floats:

@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nest_core.arrays import Floats, Mask
-from nest_core.blend.candidates import Candidates, Guesses
+from nest_core.blend.candidates import Candidates
 from nest_core.blend.regression import features, regress
 from nest_core.blend.weights import blend_weights
 from nest_core.folds import Fold
-from nest_core.sample import Sample
 from nest_core.scoring import Scorecard
 from nest_core.tuning import Validation
 
@@ -23,12 +22,6 @@ class Blend(NamedTuple):
     weights: dict[str, float]
     coefficients: Floats
     validation: Validation
-
-
-def regressors(candidates: Candidates, guesses: Guesses, sample: Sample) -> Floats:
-    """Return the regression's features under the fitted linear rule."""
-    prior = candidates.linear
-    return features(sample, guesses.shrinkage, prior.centre, candidates.nest.frame.scale)
 
 
 def validate(
@@ -45,7 +38,7 @@ def validate(
         scored.append(tame if tame.any() else fold.is_scored)
         tables.append(np.column_stack(list(guesses.by_name.values()))[scored[-1]])
         if not is_ratio:
-            designs.append(regressors(candidates, guesses, fold.sample)[scored[-1]])
+            designs.append(features(fold.sample, candidates, guesses)[scored[-1]])
     names, table = list(guesses.by_name), np.vstack(tables)
     card = Scorecard.of(folds, scored, is_backtest)
     group = np.unique(card.unit, return_inverse=True)[1] % _GROUPS

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from nest_core.blend.candidates import Candidates
-from nest_core.blend.validation import regressors, validate
+from nest_core.blend.regression import features
+from nest_core.blend.validation import validate
 from nest_core.families import Likelihood
 from nest_core.folds import Fold, later_periods, random_replicates, some_units
 from nest_core.method import Estimates, Method, Rule
@@ -61,7 +62,7 @@ def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
                 by_name["regression"] = by_name["linear"]
                 notes = ("A Summary has no quartiles, so linear shrinkage stands in for them.",)
             else:
-                moves = regressors(candidates, guesses, new) @ coefficients
+                moves = features(new, candidates, guesses) @ coefficients
                 by_name["regression"] = summary.mean + moves
         start = by_name["nest"]
         move = sum(w * (by_name[name] - start) for name, w in sorted(tuning.blend.items()) if w)

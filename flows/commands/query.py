@@ -1,0 +1,25 @@
+"""`nestflow query`."""
+
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from nestflow.flows.commands import Commands, add_command
+
+
+def register(commands: Commands) -> None:
+    """Add the command."""
+    parser = add_command(commands, "query", "run SQL on a study's results, read-only", query)
+    parser.add_argument("study", type=Path, metavar="STUDY", help="the study file")
+    parser.add_argument("sql", metavar="SQL", help='such as "select * from latest_predictions"')
+    parser.add_argument(
+        "--format", choices=("table", "csv", "json"), default="table", help="default: table"
+    )
+
+
+def query(arguments: Namespace) -> None:
+    """Print a query's rows."""
+    from nestflow.tasks.report.querying import write_query
+    from nestflow.tasks.study import load_study
+
+    write_query(load_study(arguments.study).results, arguments.sql, arguments.format, sys.stdout)

@@ -1,0 +1,2 @@
+-- The rows of `incoming`, by column name.
+insert into {{table}} by name select * from incoming

@@ -1,0 +1,2 @@
+-- One row a migration applied.
+create table nestflow_format (format integer not null)

@@ -1,0 +1,3 @@
+checkpoint results;
+use memory;
+detach results;

@@ -1,0 +1,1 @@
+insert into nestflow_format values ($format)

@@ -1,0 +1,1 @@
+"""From observations to estimates: splits, statistics in SQL, cached choices and fits."""

@@ -1,0 +1,97 @@
+"""A user's query on the results, as a table, CSV or JSON."""
+
+import csv
+import json
+import math
+import re
+from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, TextIO
+
+import duckdb
+
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.report.layout import text_table
+from nestflow.tasks.results.reading import open_results
+
+Rows = Iterator[Sequence[Any]]
+_TABLE_ROWS = 1000
+_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
+_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+
+def write_query(results: Path, query: str, form: str, out: TextIO) -> None:
+    """Run `query` on the results, read-only, and write its rows in one of `FORMATS`."""
+    with open_results(results) as connection:
+        try:
+            cursor = connection.execute(query)
+            if cursor is None or not cursor.description:
+                raise InputError('The query is empty. Try "select * from latest_predictions".')
+            names = [column[0] for column in cursor.description]
+            FORMATS[form](names, chain.from_iterable(iter(lambda: cursor.fetchmany(5000), [])), out)
+        except duckdb.Error as error:
+            raise InputError(
+                f"The query failed. {error}\n"
+                'The results are read-only; "show tables" lists them and "describe NAME" a table.'
+            ) from None
+
+
+def _write_table(names: list[str], rows: Rows, out: TextIO) -> None:
+    shown = list(islice(rows, _TABLE_ROWS))
+    text_columns = {
+        index
+        for index in range(len(names))
+        if any(not isinstance(row[index], int | float | Decimal | None) for row in shown)
+    }
+    cells = [[_show(value) for value in row] for row in shown]
+    print(text_table(names, cells, text_columns), file=out)
+    if more := sum(1 for _ in rows):
+        print(f"... and {more:,} more. Use --format csv for every row.", file=out)
+
+
+def _show(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}" if abs(value) < 1e5 else f"{value:.12g}"
+    return "NULL" if value is None else str(value)
+
+
+def _write_csv(names: list[str], rows: Rows, out: TextIO) -> None:
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerows(map(_defuse, row) for row in chain([names], rows))
+
+
+def _defuse(value: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
+    return f"'{value}" if is_formula else value
+
+
+def _write_json(names: list[str], rows: Rows, out: TextIO) -> None:
+    if len(set(names)) < len(names):
+        raise InputError("Two columns have one name, which JSON can't hold. Rename one with AS.")
+    out.write("[")
+    for index, row in enumerate(rows):
+        record = dict(zip(names, map(_plain, row), strict=True))
+        out.write(
+            ("," if index else "") + "\n" + json.dumps(record, default=str, ensure_ascii=False)
+        )
+    out.write("\n]\n")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Decimal):
+        return float(value)
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+FORMATS: dict[str, Callable[[list[str], Rows, TextIO], None]] = {
+    "table": _write_table,
+    "csv": _write_csv,
+    "json": _write_json,
+}

@@ -1,0 +1,85 @@
+"""A private copy of the results, which replaces the published file in one step or not at all.
+
+Across processes only readers can share a DuckDB file, so the published one is never opened for
+writing: analysts and runs can't block each other.
+"""
+
+import os
+import shutil
+import stat
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import duckdb
+
+from nestflow import sql
+from nestflow.tasks.database import Connection, connect
+from nestflow.tasks.results.reading import unreadable
+from nestflow.tasks.results.schema import format_of, migrate, migrations
+from nestflow.tasks.results.workspace import Workspace, remove_database, write_ahead_log
+
+_WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+
+
+class Draft:
+    """The results as they will be. `connection` has the copy in use, as `results`."""
+
+    def __init__(
+        self, workspace: Workspace, connection: Connection, say: Callable[[str], None]
+    ) -> None:
+        self.workspace, self.connection, self._say = workspace, connection, say
+
+    def publish(self) -> None:
+        """Make the draft the results."""
+        results, draft = self.workspace.results, self.workspace.draft
+        self.connection.execute(sql.load("results/detach"))
+        _flush(draft)
+        draft.chmod((results if results.exists() else draft).stat().st_mode & ~_WRITE_BITS)
+        if (stray := write_ahead_log(results)).exists():
+            # DuckDB would replay it into the new file.
+            aside = stray.with_name(f"{stray.name}.{datetime.now(UTC):%Y%m%dT%H%M%S}.stray")
+            stray.replace(aside)
+            self._say(
+                f"Someone opened {results.name} for writing. Their unsaved changes are set aside "
+                f"as {aside.name}. Open the results read-only."
+            )
+        draft.replace(results)
+        if os.name == "posix":
+            _flush(results.parent)
+
+
+@contextmanager
+def drafting(workspace: Workspace, say: Callable[[str], None]) -> Iterator[Draft]:
+    """Yield a draft in the latest format. It is discarded unless it is published."""
+    results = workspace.results
+    remove_database(workspace.draft)
+    shutil.rmtree(workspace.spill, ignore_errors=True)
+    try:
+        if is_existing := results.exists():
+            shutil.copyfile(results, workspace.draft)
+        with connect(temp_directory=str(workspace.spill)) as connection:
+            path = sql.literal(str(workspace.draft))
+            try:
+                connection.execute(sql.load("results/attach", path=path))
+            except duckdb.Error as error:
+                raise (unreadable(results) if is_existing else error) from error
+            found = format_of(connection, results) if is_existing else 0
+            if 0 < found < len(migrations()):
+                backup = results.with_name(f"{results.stem}.format{found}.backup{results.suffix}")
+                shutil.copyfile(results, backup)
+                _flush(backup)
+                say(f"Migrating {results.name} from format {found}. A copy is in {backup.name}.")
+            migrate(connection, found)
+            yield Draft(workspace, connection, say)
+    finally:
+        remove_database(workspace.draft)
+
+
+def _flush(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

@@ -1,0 +1,91 @@
+"""A split's outcomes as rows of the small tables."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from nest_core import Validation, Verdict
+from nestflow.tasks.analysis.outcomes import Outcome
+
+Row = dict[str, Any]
+
+
+def bandwidths(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    """Yield a row for each candidate that was tried."""
+    for outcome in outcomes:
+        for method, tuning in outcome.tunings.items():
+            fit = _identify(outcome, method)
+            for number, candidate in enumerate(tuning.candidates, 1):
+                yield {**fit, "candidate": number, **vars(candidate)}
+
+
+def blends(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    """Yield a row for each estimator of each blend."""
+    for outcome in outcomes:
+        for method, tuning in outcome.tunings.items():
+            fit = _identify(outcome, method) | _errors(tuning.validation)
+            for estimator, weight in tuning.blend.items():
+                yield {**fit, "estimator": estimator, "weight": weight}
+
+
+def half_lives(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    """Yield a row for each half-life that was backtested."""
+    for outcome in outcomes:
+        for half_life, error in outcome.half_life.tried if outcome.half_life else ():
+            yield {
+                "cohort": outcome.job.cohort,
+                "half_life": half_life,
+                "relative_error": error,
+                "is_chosen": half_life == outcome.job.settings.half_life,
+                "is_cached": "half_life" in outcome.cached,
+            }
+
+
+def verdicts(
+    outcomes: Sequence[Outcome], method: str, backtests: Mapping[int, Validation]
+) -> Iterator[Row]:
+    """Yield a row a cohort. `backtests` stand in where the method doesn't check itself."""
+    for outcome in outcomes:
+        job, fit = outcome.job, outcome.fits.get(method)
+        if fit is None or fit.verdict is None:
+            verdict = Verdict("failed", f"The fit failed. {outcome.failures[method].message}")
+        else:
+            verdict = fit.verdict.given(backtests.get(job.cohort_id))
+        yield {
+            "cohort": job.cohort,
+            "method": method,
+            "verdict": verdict.kind,
+            "sentence": verdict.sentence,
+            **_errors(verdict.validation),
+            "held_out": verdict.validation and verdict.validation.scheme,
+            "n_units": int(np.isfinite(fit.columns["estimate"]).sum()) if fit else 0,
+            "threshold": fit.threshold if fit and np.isfinite(fit.threshold) else None,
+            "half_life": job.settings.half_life,
+        }
+
+
+def notes(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    """Yield a row for each fallback and each failure."""
+    for outcome in outcomes:
+        said: list[tuple[str | None, str, str]] = []
+        said += (
+            [(None, "fit", note) for note in outcome.half_life.notes] if outcome.half_life else []
+        )
+        said += [
+            (method, "fit", note) for method, fit in outcome.fits.items() for note in fit.notes
+        ]
+        said += [(method, "failure", failed.message) for method, failed in outcome.failures.items()]
+        for method, kind, note in said:
+            yield {"cohort": outcome.job.cohort, "method": method, "kind": kind, "note": note}
+
+
+def _identify(outcome: Outcome, method: str) -> Row:
+    return {"cohort": outcome.job.cohort, "method": method, "is_cached": method in outcome.cached}
+
+
+def _errors(validation: Validation | None) -> Row:
+    return {
+        "relative_error": validation and validation.relative_error,
+        "standard_error": validation and validation.standard_error,
+    }

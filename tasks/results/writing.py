@@ -1,0 +1,117 @@
+"""Writing a run's results into the draft, a split at a time, and scoring them in SQL."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from nest_core import Validation, moderated_variance
+from nestflow import sql
+from nestflow.tasks.analysis.outcomes import Outcome
+from nestflow.tasks.analysis.splits import Split
+from nestflow.tasks.analysis.statistics import one_thread
+from nestflow.tasks.database import Connection
+from nestflow.tasks.families import FAMILIES
+from nestflow.tasks.results import rows
+from nestflow.tasks.results.history import Run
+from nestflow.tasks.results.tables import append, registered
+from nestflow.tasks.study import Study
+
+_NUMBERS = (
+    *("raw", "estimate", "precision", "lower", "upper", "rank", "probability"),
+    *("model_estimate", "posterior_mean", "posterior_sharpe"),
+)
+
+
+class Writer:
+    """Writes one run. It reads the temporary tables of the split that `Statistics` last made."""
+
+    def __init__(self, connection: Connection, study: Study, run: Run) -> None:
+        self._connection, self._study, self._run = connection, study, run
+        self._family = FAMILIES[study.model.family]
+        self._backtests: dict[int, Validation] = {}
+
+    def write(self, split: Split, outcomes: Sequence[Outcome]) -> None:
+        """Store a split's statistics, choices, predictions, metrics, verdicts and notes."""
+        connection, study, run = self._connection, self._study, self._run
+        where = {"run_id": run.run_id, "split": split.name}
+        is_annualised = self._family.model.is_ratio and run.periods_per_year
+        annualiser = (run.periods_per_year or 1) ** 0.5 if is_annualised else None
+        fitted = pa.concat_tables(_predictions(outcomes, method) for method in study.methods)
+        with registered(connection, fitted=fitted, moderated=_moderated(outcomes)):
+            connection.execute(sql.load("results/append_unit_stats"), where)
+            for method in study.methods:
+                more = {"method": method, "annualiser": annualiser}
+                connection.execute(sql.load("results/append_predictions"), where | more)
+            verdicts = rows.verdicts(outcomes, study.methods[0], self._backtests)
+            self._append("stored_verdicts", split, verdicts)
+            if split.is_scored:
+                self._score(split, where)
+        self._append("stored_bandwidths", split, rows.bandwidths(outcomes))
+        self._append("stored_blends", split, rows.blends(outcomes))
+        self._append("stored_half_lives", split, rows.half_lives(outcomes))
+        append(connection, "notes", [where | note for note in rows.notes(outcomes)])
+
+    def _score(self, split: Split, where: dict[str, Any]) -> None:
+        connection, study = self._connection, self._study
+        targets = sql.load(
+            "metrics/targets",
+            start=str(split.start),
+            stop=str(split.stop),
+            unit_stats=sql.load("statistics/unit_stats", rows="held_out", keys="unit_id"),
+            target=sql.load(f"metrics/targets/{self._family.target}"),
+        )
+        with one_thread(connection):
+            connection.execute(targets)
+        connection.execute(sql.load("metrics/score"), where | {"baseline": study.evaluate.baseline})
+        # Splits come in time order, so a later fit's verdict rests on the latest one before it.
+        compared = connection.execute(sql.load("metrics/against_raw"), {"method": study.methods[0]})
+        scored = {
+            cohort: Validation("later periods", *rest) for cohort, *rest in compared.fetchall()
+        }
+        self._backtests |= scored
+
+    def _append(self, table: str, split: Split, entries: Iterator[dict[str, Any]]) -> None:
+        where = {"computed_in": self._run.run_id, "split": split.name}
+        append(self._connection, table, [where | entry for entry in entries])
+
+
+def _predictions(outcomes: Sequence[Outcome], method: str) -> pa.Table:
+    """Return a row a unit, with null for NaN. A cohort that failed has its units listed."""
+
+    def column(name: str, absent: Any) -> np.ndarray:
+        return np.concatenate(
+            [
+                fit.columns[name]
+                if (fit := outcome.fits.get(method)) and name in fit.columns
+                else np.full(len(outcome.job.unit_ids), absent)
+                for outcome in outcomes
+            ]
+        )
+
+    unit_ids = np.concatenate([outcome.job.unit_ids for outcome in outcomes])
+    return pa.table(
+        {
+            "unit_id": unit_ids,
+            "method": pa.repeat(method, len(unit_ids)),
+            "status": pa.array(column("status", "failed").astype(object, copy=False), pa.string()),
+            **{name: pa.array(column(name, np.nan), from_pandas=True) for name in _NUMBERS},
+        }
+    )
+
+
+def _moderated(outcomes: Sequence[Outcome]) -> pa.Table:
+    jobs = [outcome.job for outcome in outcomes]
+    variances = [
+        moderated_variance(job.sample.summary)
+        if job.sample and not job.sample.summary.family.is_positive
+        else np.full(len(job.unit_ids), np.nan)
+        for job in jobs
+    ]
+    return pa.table(
+        {
+            "unit_id": np.concatenate([job.unit_ids for job in jobs]),
+            "moderated_variance": pa.array(np.concatenate(variances), from_pandas=True),
+        }
+    )
