@@ -21,7 +21,7 @@ class Family:
         may_be_infinite: the columns in which infinity means something.
         takes_returns: whether `prices` and `[risk_free]` apply.
         is_returns: whether values are sure to be returns, and are checked as such.
-        is_counts: whether its columns hold whole numbers, which the arcsine transforms.
+        is_counts: whether it has `hits` and `trials`, which are kept beside the value.
         scaled: the columns that `scale = "percent"` divides by 100.
     """
 
@@ -31,8 +31,6 @@ class Family:
     optional_columns: tuple[str, ...] = ()
     value: str = "value"
     weight: str = "1"
-    hits: str = "null"
-    trials: str = "null"
     faults: tuple[tuple[str, str], ...] = ()
     is_empty: str = "false"
     may_be_infinite: tuple[str, ...] = ()
@@ -82,8 +80,6 @@ FAMILIES = {
             target="binomial",
             value="asin(sqrt((hits + 0.25) / (trials + 0.5)))",
             weight="4 * trials",
-            hits="hits",
-            trials="trials",
             faults=(
                 ("hits < 0 or trials < 0", "a count is negative"),
                 ("hits > trials", "there are more hits than trials"),

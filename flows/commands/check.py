@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from io import TextIOWrapper
 from pathlib import Path
 
 from nestflow.flows.commands import Commands
@@ -34,6 +35,10 @@ def check(arguments: Namespace) -> None:
     with trial_ingest(study) as (connection, ingested):
         for warning in ingested.warnings:
             print(f"warning: {warning}", file=sys.stderr)
+        if isinstance(sys.stdout, TextIOWrapper):
+            # CSV is UTF-8 in any locale. Prose suits the terminal, with escapes where it must.
+            encoding = "utf-8" if arguments.stats else None
+            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
         if arguments.stats:
             write_stats(connection, sys.stdout)
         else:

@@ -3,6 +3,7 @@
 import shlex
 import sys
 from argparse import Namespace
+from io import TextIOWrapper
 from pathlib import Path
 
 from nestflow.flows.commands import Commands
@@ -34,6 +35,8 @@ def init(arguments: Namespace) -> None:
 
     reading = {key: getattr(arguments, key) for key in ("sheet", "table", "encoding", "header_row")}
     draft = draft_study(arguments.file, arguments.out, force=arguments.force, **reading)
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     path = printable(shlex.quote(str(arguments.out or draft.path.name)))
     print(f"Wrote {path}, with these guesses:", *(f"  {line}" for line in draft.guesses), sep="\n")
     if draft.fault:

@@ -2,7 +2,7 @@
 
 -- One row: the version of this schema, and the report on the input that it holds.
 create table staging_state (
-    version integer not null,
+    version varchar not null,
     fingerprint varchar,
     report json
 );
@@ -23,21 +23,20 @@ create table files (
     warnings varchar[] not null
 );
 
--- One row a measurement, on the model's scale but for prices and the risk-free rate.
-create table staged (
+-- One row a measurement, on the model's scale but for prices and the risk-free rate. It has only
+-- the optional columns that the study uses, since even an empty column is slow to write.
+create table measurements (
     load_id integer,
     line bigint,
-    cohort varchar,
     unit varchar,
-    label varchar,
     time_id bigint,
     value double,
-    weight double,
-    hits double,
-    trials double,
-    covariates double[],
-    row_key varchar
+    {{stored}}
 );
+
+-- One row a measurement, with every optional column.
+create view staged as
+select *, {{defaults}} from measurements;
 
 -- One row a distinct way in which a batch of a file writes a time. `instant` is the number itself
 -- for an ordinal, else microseconds since 1970; it is null where the text can't be read.
@@ -98,7 +97,7 @@ left join counts using (load_id);
 -- One row a measurement of the source, with its period.
 create view dated as
 select
-    staged.* replace (coalesce(cohort, 'all') as cohort),
+    staged.*,
     times.text as time_text,
     times.instant,
     periods.period,

@@ -8,6 +8,7 @@ from math import isfinite
 from nestflow.sql import literal
 from nestflow.tasks.families import Family
 from nestflow.tasks.ingest.queries import double
+from nestflow.tasks.ingest.schema import stored_columns
 from nestflow.tasks.readers.cells import MISSING_WORDS
 from nestflow.tasks.study import Source
 
@@ -100,21 +101,21 @@ class Conversion:
     def _kept(self) -> Iterator[tuple[str, str]]:
         # `try` lets a transform fail on a row that the checks reject anyway.
         yield "value", f"try({self.family.value})::double"
-        for name in ("weight", "hits", "trials"):
-            if (value := getattr(self.family, name)) != "null":
-                yield name, f"({value})::double"
         yield "unit", "id_text(unit)" if "unit" in self.roles else "''"
         if "time" in self.roles:
             yield "time_id", "time_id"
-        if "label" in self.roles:
-            yield "label", "nullif(id_text(label), '')"
-        if cohorts := self._numbered("cohort"):
-            yield "cohort", _joined(cohorts)
-        if self.key_roles:
-            yield "row_key", _joined(self.key_roles)
-        if covariates := self._numbered("covariates"):
-            values = (f"if({self._is_missing(role)}, null, {role})" for role in covariates)
-            yield "covariates", f"[{', '.join(values)}]"
+        covariates = (f"if({self._is_missing(r)}, null, {r})" for r in self._numbered("covariates"))
+        optional = {
+            "cohort": _joined(self._numbered("cohort")),
+            "label": "nullif(id_text(label), '')",
+            "weight": f"({self.family.weight})::double",
+            "hits": "hits",
+            "trials": "trials",
+            "covariates": f"[{', '.join(covariates)}]",
+            "row_key": _joined(self.key_roles) or "''",
+        }
+        for column in stored_columns(self.settings, self.family):
+            yield column, optional[column]
 
 
 def _joined(roles: Sequence[str]) -> str:

@@ -18,7 +18,7 @@ _GAP_DAYS = {
     "day": (0.5, 1.5),
 }
 """The gap between consecutive times, wide enough for last trading days and holidays."""
-_SAMPLE_ROWS = 200_000
+_SAMPLE_ROWS = 50_000
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,8 @@ class _Loader:
             if times is not None:
                 times = times.filter(pc.is_in(times["time_id"], pc.unique(rows["time_id"])))
         self.counts["staged"] += len(rows)
-        append(self.connection, "staged", self.load_id, rows.drop_columns(["position", "reason"]))
+        rows = rows.drop_columns(["position", "reason"])
+        append(self.connection, "measurements", self.load_id, rows)
         if times is not None:
             append(self.connection, "times", self.load_id, times)
 

@@ -21,11 +21,14 @@ _ENOUGH_TRIALS = 10
 def likely_codes(connection: Connection, load_id: int, divisor: int) -> dict[float, int]:
     """Count a load's values that are common codes for "missing" and lie well outside the others."""
     codes = {code / divisor: code for code in _COMMON_CODES}
-    values = {"load_id": load_id, "codes": list(codes), "smallest": min(map(abs, codes))}
-    [(found, low, high)] = run(connection, "load/extremes", values)
+    values = {"load_id": load_id, "codes": list(codes)}
+    found = run(connection, "load/codes", {**values, "smallest": min(map(abs, codes))})
+    if not found:
+        return {}
+    [(low, high)] = run(connection, "load/extremes", values)
     return {
         codes[value]: count
-        for value, count in sorted((found or {}).items())
+        for value, count in found
         if low is None or not min(1.2 * low, 0) <= value <= max(2 * high, 0)
     }
 

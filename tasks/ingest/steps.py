@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import duckdb
 from pydantic import TypeAdapter
 
-from nestflow.sql import identifier
 from nestflow.tasks.database import Connection, transaction
+from nestflow.tasks.ingest import schema
 from nestflow.tasks.ingest.calendar import Calendar
-from nestflow.tasks.ingest.files import STAGING_VERSION, Input, digest, find_inputs, name_of
+from nestflow.tasks.ingest.files import Input, digest, find_inputs, name_of
 from nestflow.tasks.ingest.loading import load_file
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.ingest.report import Ingested, Load
@@ -49,10 +48,10 @@ def ingest(connection: Connection, study: Study) -> Ingested:
         InputError: the files can't be read as the study says, or too many rows are faulty.
     """
     inputs, warnings = find_inputs(study)
-    is_current = _version(connection) == STAGING_VERSION
+    is_current = schema.suits(connection, study)
     with transaction(connection):
         if not is_current:
-            _rebuild(connection)
+            schema.rebuild(connection, study)
         before = _files(connection)
         warnings += _synchronise(connection, before, inputs)
         files = _files(connection)
@@ -68,19 +67,6 @@ def ingest(connection: Connection, study: Study) -> Ingested:
         notes = (*file.warnings, *settled.tally.of(file.load_id))
         warnings += [f"{name_of(file.path)}: {note}" for note in notes]
     return Ingested(fingerprint, tuple(loads), (*warnings, *settled.warnings), settled.calendar)
-
-
-def _version(connection: Connection) -> int | None:
-    try:
-        return next((version for (version,) in run(connection, "version")), None)
-    except (duckdb.CatalogException, duckdb.BinderException):
-        return None
-
-
-def _rebuild(connection: Connection) -> None:
-    for kind, name in run(connection, "objects"):
-        run(connection, "drop", kind=kind, name=identifier(name))
-    run(connection, "schema", version=str(STAGING_VERSION))
 
 
 def _files(connection: Connection) -> dict[str, _File]:

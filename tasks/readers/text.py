@@ -5,11 +5,13 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -20,6 +22,9 @@ from nestflow.tasks.readers.limits import check_expansion, check_line
 CHUNK_CHARACTERS = 24 * 2**20
 ZIP_MAGIC = b"PK\x03\x04"
 _BLOCK_BYTES = 2**20
+_WESTERN_SAMPLE_BLOCKS = 256
+_NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
+"""A whole word beyond ASCII, as in Cyrillic or Asian code pages, or a piece of UTF-8."""
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = {
@@ -64,10 +69,10 @@ def examine(path: Path, declared: str | None) -> TextFile:
     # A mark is sure, so one study can read both marked files and those it declares.
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
     known = marked or declared or _unmarked_utf16(head)
-    line, has_accents = _scan(path, known or "utf-8")
+    line = _first_bad_line(path, known or "utf-8")
     if line is None:
         return TextFile(path, known or "utf-8")
-    if not known and not has_accents and _scan(path, "cp1252")[0] is None:
+    if not known and _looks_western(path) and _first_bad_line(path, "cp1252") is None:
         warning = (
             f"Line {line:,} isn't UTF-8, so the file was read as Windows-1252. "
             'Set encoding = "cp1252" to confirm that, or name the right one.'
@@ -86,10 +91,16 @@ def _unmarked_utf16(head: bytes) -> str | None:
     return None
 
 
-def _scan(path: Path, encoding: str) -> tuple[int | None, bool]:
-    """Return the first line that doesn't decode, if any, and whether non-ASCII text preceded it."""
+def _looks_western(path: Path) -> bool:
+    with _unpacked(path) as stream:
+        blocks = islice(iter(lambda: stream.read(_BLOCK_BYTES), b""), _WESTERN_SAMPLE_BLOCKS)
+        return not any(not block.isascii() and _NOT_WESTERN.search(block) for block in blocks)
+
+
+def _first_bad_line(path: Path, encoding: str) -> int | None:
+    """Return the first line that doesn't decode, if any, checking the limits on the way."""
     decoder = codecs.getincrementaldecoder(encoding)()
-    packed, done, unbroken, has_accents = path.stat().st_size, 0, 0, False
+    packed, done, unbroken = path.stat().st_size, 0, 0
     with _unpacked(path) as stream:
         while True:
             block = stream.read(_BLOCK_BYTES)
@@ -97,10 +108,9 @@ def _scan(path: Path, encoding: str) -> tuple[int | None, bool]:
             try:
                 text = decoder.decode(block, final=not block)
             except UnicodeError as error:
-                start = getattr(error, "start", 0)
-                return _line_at(path, done + start), has_accents or not block[:start].isascii()
+                return _line_at(path, done + getattr(error, "start", 0))
             if not block:
-                return None, has_accents
+                return None
             unbroken = 0 if "\n" in text or "\r" in text else unbroken + len(block)
             check_line(unbroken)
             if "\0" in text:
@@ -108,7 +118,6 @@ def _scan(path: Path, encoding: str) -> tuple[int | None, bool]:
                     "It holds zero bytes, so it is damaged or isn't text. nestflow reads CSV, "
                     "Excel, Parquet, JSON Lines, DuckDB and SQLite files."
                 )
-            has_accents |= not text.isascii()
             done += len(block)
 
 

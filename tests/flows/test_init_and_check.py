@@ -106,11 +106,12 @@ def test_init_reads_wide_real_data(real_data, capsys):
     assert "3,051 units, replicates 27" in capsys.readouterr().out
 
 
-def test_neither_command_imports_prefect():
-    write("data.csv", RETURNS)
+def test_both_commands_run_without_prefect_on_an_ascii_terminal(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    write("data.csv", RETURNS.replace("fund", "fünd").replace("b, c", "é"))
     code = (
         "import sys; from nestflow.flows.cli import main;"
-        "sys.exit(main(['init', 'data.csv']) or main(['check', 'data.toml'])"
+        "sys.exit(main(['init', 'data.csv']) or main(['check', 'data.toml', '--stats'])"
         " or 'prefect' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)

@@ -1,15 +1,14 @@
 -- One row a gap between a unit's consecutive times, for a fixed sample of the units.
-with sample as (
-    select cohort, unit, instant
-    from staged
-    join times using (time_id)
-    where staged.load_id in (select load_id from files where role = $role)
-        and hash(unit) % $one_in = 0
+with sample as materialized (
+    select cohort, unit, time_id from staged where hash(unit) % $one_in::ubigint = 0
 ),
 
 steps as (
     select instant - lag(instant) over (partition by cohort, unit order by instant) as gap
     from sample
+    join times using (time_id)
+    join files using (load_id)
+    where role = $role
 )
 
 select gap from steps where gap > 0

@@ -19,7 +19,7 @@ def column(*cells, delimiter="\t"):
             ".291": 0.291, "+1.5": 1.5, "1.5%": 0.015, "1.5 %": 0.015, "(0.3)": -0.3,
             "(2.5%)": -0.025, "−0.3": -0.3, "0.3-": -0.3, "1,234.5": 1234.5, "1,234": 1234,
             "12,34,567": 1234567, "1 234.5": 1234.5, "1'234.5": 1234.5, "$1,000.25": 1000.25,
-            "-$2": -2, "1E-3": 0.001, "1e−3": 0.001,
+            "-$2": -2, "1E-3": 0.001, "1e−3": 0.001, "０．５": 0.5,
         },
         {
             "0,5": 0.5, "-1,25": -1.25, "1.234,5": 1234.5, "1.234": 1234, "1\u202f234,5": 1234.5,
@@ -75,9 +75,9 @@ def test_a_workbook_may_mix_numbers_with_text_that_has_decimal_commas(desk):
 
 
 def test_ids_are_text(desk):
-    ids = ["007", "7", "1E5", "NA", '="007"', " é", "e\u0301"]
+    ids = ["007", "7", "1E5", "NA", '="007"', " é", "e\u0301", "é\u200b", "a b", "a\xa0b"]
     desk.load("fund,return\n" + "".join(f"{unit},1\n" for unit in ids), UNTIMED)
-    assert desk.rows("distinct unit") == [("007",), ("1E5",), ("7",), ("NA",), ("é",)]
+    assert desk.rows("distinct unit") == [("007",), ("1E5",), ("7",), ("NA",), ("a b",), ("é",)]
 
 
 def test_an_undeclared_code_is_reported_only_when_it_stands_out(desk):

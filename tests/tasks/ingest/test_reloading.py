@@ -81,7 +81,7 @@ def test_no_new_input_gives_the_same_report_and_refusals_in_a_new_connection(tmp
     with desk.connection:
         assert desk.values() == [1, 2]
         # Were rows scanned again, the report would change.
-        desk.connection.execute("delete from staged; delete from left_out")
+        desk.connection.execute("delete from measurements; delete from left_out")
         after = desk.ingest(keys)
         assert (after.warnings, after.calendar) == (before.warnings, before.calendar)
         assert (after.rows_loaded, after.rows_rejected) == (2, 1)

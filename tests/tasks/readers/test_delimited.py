@@ -133,6 +133,8 @@ def test_stray_quotes_that_swallow_rows_are_reported(read):
         (zipped(one=CLEAN)[:-30], "cut short"),
         (zipped(one=CLEAN, two=CLEAN), "Unpack"),
         (CLEAN.encode() + BODY.encode("cp1252"), "Line 6 isn't valid utf-8"),
+        (BODY.encode("cp1252") + CLEAN.encode(), "Line 1 isn't valid utf-8"),
+        (CLEAN.replace("Ålder", "Ольха").encode("cp1251"), "set `encoding`"),
         (CLEAN.encode() + bytes(50), "zero bytes"),
         ("<!DOCTYPE html><p>Not found", "web page"),
         (BODY, "looks like data"),

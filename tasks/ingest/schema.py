@@ -1,0 +1,69 @@
+"""The staging database's tables, which are rebuilt whenever they don't suit the study."""
+
+import duckdb
+
+from nestflow.sql import identifier, literal
+from nestflow.tasks.database import Connection
+from nestflow.tasks.families import FAMILIES, Family
+from nestflow.tasks.ingest.files import STAGING_VERSION
+from nestflow.tasks.ingest.queries import run
+from nestflow.tasks.study import Source, Study
+
+_OPTIONAL = {
+    "cohort": ("varchar", "'all'"),
+    "label": ("varchar", "null"),
+    "weight": ("double", "1"),
+    "hits": ("double", "null"),
+    "trials": ("double", "null"),
+    "covariates": ("double[]", "null"),
+    "row_key": ("varchar", "null"),
+}
+"""The type of each optional column of `measurements`, and its value where it isn't stored."""
+
+
+def stored_columns(settings: Source, family: Family) -> list[str]:
+    """Return the optional columns that a file read with these settings fills."""
+    is_filled = {
+        "cohort": settings.cohort,
+        "label": settings.label,
+        "weight": settings.weight or family.weight not in ("1", "weight"),
+        "hits": family.is_counts,
+        "trials": family.is_counts,
+        "covariates": settings.covariates,
+        "row_key": settings.key,
+    }
+    return [column for column in _OPTIONAL if is_filled[column]]
+
+
+def suits(connection: Connection, study: Study) -> bool:
+    """Return whether the database has the study's tables. Call it outside a transaction."""
+    try:
+        return run(connection, "version") == [(_version(study),)]
+    except (duckdb.CatalogException, duckdb.BinderException):
+        return False
+
+
+def rebuild(connection: Connection, study: Study) -> None:
+    """Empty the database and make the tables that the study needs."""
+    for kind, name in run(connection, "objects"):
+        run(connection, "drop", kind=kind, name=identifier(name))
+    stored = _stored(study)
+    run(
+        connection,
+        "schema",
+        version=literal(_version(study)),
+        stored=", ".join(f"{column} {_OPTIONAL[column][0]}" for column in stored),
+        defaults=", ".join(
+            f"{default}::{kind} as {column}"
+            for column, (kind, default) in _OPTIONAL.items()
+            if column not in stored
+        ),
+    )
+
+
+def _stored(study: Study) -> list[str]:
+    return stored_columns(study.source, FAMILIES[study.model.family])
+
+
+def _version(study: Study) -> str:
+    return " ".join([str(STAGING_VERSION), *_stored(study)])
