@@ -27,20 +27,27 @@ def find_decimal_mark(
     for_comma = _decimals(commas, ",") + _groups(points, ".")
     if table.has_native_numbers and for_comma:
         return ","
+    like_point, like_comma = (
+        _matching(points, _either_way(".")),
+        _matching(commas, _either_way(",")),
+    )
     if for_point or for_comma:
-        return "." if for_point >= for_comma else ","
-    doubtful = _matching(commas, _either_way(","))
-    if len(doubtful) and counts:
-        return "."
-    if not len(doubtful):
-        doubtful = _matching(points, _either_way("."))
-        if not len(doubtful):
-            return None
-        if not _may_group_with_points(cells, roles, table):
-            return "."
-    raise InputError(
-        f"The number {quoted(doubtful[0].as_py())} could have decimals or thousands, and no other "
-        'number says which. Set decimal = "." or decimal = ",".'
+        mark, grouped = (".", like_comma) if for_point >= for_comma else (",", like_point)
+        # Where both marks are in use, a number that could have either is in doubt again.
+        if for_point and for_comma and len(grouped):
+            raise _ask(grouped)
+        return mark
+    if len(like_comma) and not counts:
+        raise _ask(like_comma)
+    if len(like_point) and _may_group_with_points(cells, roles, table):
+        raise _ask(like_point)
+    return "." if len(like_point) or len(like_comma) else None
+
+
+def _ask(doubtful: pa.ChunkedArray) -> InputError:
+    return InputError(
+        f"The number {quoted(doubtful[0].as_py())} could have decimals or thousands, and the other "
+        'numbers don\'t settle which. Set decimal = "." or decimal = ",".'
     )
 
 

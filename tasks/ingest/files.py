@@ -38,6 +38,11 @@ class Input:
         settings = self.settings.model_dump(mode="json", exclude=_NOT_FOR_READING)
         return digest(self.sha256, self.role, self.family.name, settings)
 
+    @property
+    def modified(self) -> int:
+        """When the file was last written."""
+        return self.stamp[0][0]
+
     @contextmanager
     def reading(self) -> Iterator[None]:
         """Name the file in errors, and refuse whatever was read if it changed meanwhile."""
@@ -78,7 +83,7 @@ def find_inputs(study: Study) -> tuple[list[Input], list[str]]:
                 warnings.append(
                     f"{name_of(path)} is a copy of {name_of(first.path)}, and counts only once."
                 )
-    return sorted(inputs.values(), key=lambda found: found.stamp[0]), warnings
+    return sorted(inputs.values(), key=lambda found: found.modified), warnings
 
 
 def _paths(section: InputFile, role: str, warnings: list[str]) -> list[Path]:

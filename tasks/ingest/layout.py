@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.families import Family
-from nestflow.tasks.phrases import quoted
+from nestflow.tasks.phrases import listed, quoted
 from nestflow.tasks.readers import Table, Wanted
-from nestflow.tasks.readers.cells import TOTAL
+from nestflow.tasks.readers.cells import TOTAL, is_numeric
 from nestflow.tasks.readers.table import row_texts
 from nestflow.tasks.study import Source
 
@@ -58,6 +58,8 @@ class Layout:
         self._unnamed: list[int] = []
         if settings.layout == "wide":
             self._find_spread()
+        if settings.header_row is None and not wanted_by(settings, family).names:
+            self._note_numeric_header()
 
     @property
     def used(self) -> list[int]:
@@ -124,6 +126,15 @@ class Layout:
         chosen = cells.take(positions)
         roles = [role for role in ("unit", "time", "replicate") if role in cells.column_names]
         return pc.binary_join_element_wise(*(chosen[role] for role in (*roles, "value")), ",")
+
+    def _note_numeric_header(self) -> None:
+        """With columns given only by position, nothing proves that the first row names them."""
+        names = [self.table.names[index] for index in self.used]
+        if all(names) and is_numeric(names[-1]):
+            self.table.warnings.append(
+                f"The row with {listed(names, 3)} was taken for the column names. Set `header_row` "
+                "to its line to confirm that, or to 0 if it is data."
+            )
 
     def _note_unnamed(self, batch: pa.Table) -> None:
         for index in list(self._unnamed):

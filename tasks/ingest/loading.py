@@ -14,15 +14,17 @@ from nestflow.tasks.ingest.conversion import EMPTY, MISSING, Conversion
 from nestflow.tasks.ingest.decimals import find_decimal_mark
 from nestflow.tasks.ingest.files import Input
 from nestflow.tasks.ingest.layout import Layout, wanted_by
-from nestflow.tasks.ingest.plausibility import undeclared_codes
+from nestflow.tasks.ingest.plausibility import odd_cells, undeclared_codes
 from nestflow.tasks.ingest.queries import append, fetch, registered, run
 from nestflow.tasks.ingest.times import read_times
 from nestflow.tasks.phrases import counted, printable
 from nestflow.tasks.readers import open_table
-from nestflow.tasks.readers.table import BATCH_CELLS, Batches
+from nestflow.tasks.readers.table import Batches
 
-_ROWS_A_TASK = 122_880
-"""DuckDB shares an Arrow table among its threads by pieces, best of its own row groups' size."""
+_ROW_GROUP = 122_880
+"""The rows that DuckDB stores together, and a fair task for one of its threads."""
+_GROUPS_A_BATCH = 4
+_BATCH_BYTES = 2**27
 
 
 def load_file(connection: Connection, file: Input) -> None:
@@ -75,8 +77,8 @@ class _Loader:
     def _prepared(self) -> Generator[tuple[pa.Table, pa.Table, pa.Table | None], None, None]:
         """Yield each batch as read, as a row a measurement, and its distinct times."""
         with closing(self.table.read(self.layout.used)) as batches:
-            for batch in _bounded(batches, len(self.layout.spread)):
-                cells, times = self.layout.to_long(batch), None
+            for batch in _regrouped(batches, len(self.layout.spread)):
+                cells, times = self.layout.to_long(batch).combine_chunks(), None
                 if "time" in cells.column_names:
                     coded = pc.dictionary_encode(cells["time"].combine_chunks())
                     ids = np.arange(len(coded.dictionary)) + self.next_time_id
@@ -87,6 +89,7 @@ class _Loader:
 
     def _stage(self, batch: pa.Table, cells: pa.Table, times: pa.Table | None) -> None:
         self.counts["read"] += len(cells)
+        self.table.warnings += odd_cells(cells, self.file.settings)
         rows = self._convert(cells)
         if rows["reason"].null_count < len(rows):
             self._account(batch, cells, rows.filter(pc.is_valid(rows["reason"])))
@@ -111,7 +114,7 @@ class _Loader:
         if self.decimal == ",":
             macro = "native_or_comma_number" if self.table.has_native_numbers else "comma_number"
         texts = cells.rename_columns({role: f"{role}_text" for role in conversion.numeric})
-        pieces = pa.Table.from_batches(texts.to_batches(_ROWS_A_TASK))
+        pieces = pa.Table.from_batches(texts.to_batches(_ROW_GROUP))
         with registered(self.connection, "cells", pieces):
             return fetch(self.connection, "load/convert", **conversion.fragments(macro))
 
@@ -135,9 +138,14 @@ def _has_faults(cells: pa.Table) -> bool:
     return cells["fault"].null_count < len(cells)
 
 
-def _bounded(batches: Batches, measurements_a_row: int) -> Iterator[pa.Table]:
-    """Cut batches so that none gives more measurements than fit comfortably in memory."""
-    size = max(1, BATCH_CELLS // 2 // max(1, measurements_a_row))
+def _regrouped(batches: Batches, measurements_a_row: int) -> Iterator[pa.Table]:
+    """Join and cut batches to whole row groups, which DuckDB writes fastest."""
+    size = max(1, _GROUPS_A_BATCH * _ROW_GROUP // max(1, measurements_a_row))
+    held: list[pa.Table] = []
     for batch in batches:
-        for start in range(0, len(batch), size):
-            yield batch.slice(start, size)
+        rest = pa.concat_tables([*held, batch])
+        while len(rest) >= size or rest.nbytes > _BATCH_BYTES:
+            yield rest.slice(0, size)
+            rest = rest.slice(min(size, len(rest)))
+        held = [rest] if len(rest) else []
+    yield from held

@@ -2,20 +2,43 @@
 
 from collections.abc import Iterator
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from nestflow.tasks.database import Connection
 from nestflow.tasks.ingest.files import Input
 from nestflow.tasks.ingest.queries import fetch, run
 from nestflow.tasks.phrases import counted, quoted
+from nestflow.tasks.readers.cells import TOTAL_WORDS
 from nestflow.tasks.study import Source
 
 _COMMON_CODES = (
     *(-66.0, -77.0, -88.0, -99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0),
     *(99.0, 99.99, 999.0, 999.9, 999.99, 9999.0, 99999.0, 999999.0),
 )
+_SAMPLE_CELLS = 20_000
 _LARGE_SHARE = 0.3
 _PRICE_SHARE = 0.95
 _ENOUGH_TRIALS = 10
 """With fewer, the transform's variance strays from 1/(4N), and its mean toward one half."""
+
+
+def odd_cells(cells: pa.Table, source: Source) -> Iterator[str]:
+    """Warn of summary rows taken for units, and of percent signs on only some values."""
+    # Where there is a time, a summary row has none and is rejected for that.
+    if source.unit is not None and source.time is None:
+        is_total = pc.is_in(pc.ascii_lower(cells["unit"]), pa.array(TOTAL_WORDS))
+        for name in pc.unique(cells["unit"].filter(is_total)).to_pylist():
+            yield f"{quoted(name)} was read as a unit. If its rows sum up others, remove them."
+    if "value" in cells.column_names and source.scale == "decimal":
+        values = cells["value"][:_SAMPLE_CELLS]
+        has_sign = pc.ends_with(values, "%")
+        is_bare = r"^[-\d.,]*[1-9][\d.,]*$"
+        if pc.any(has_sign).as_py() and pc.any(pc.match_substring_regex(values, is_bare)).as_py():
+            yield (
+                "Only some values have a percent sign, and only those were divided by 100. "
+                'If all are in percent, set scale = "percent".'
+            )
 
 
 def likely_codes(connection: Connection, load_id: int, divisor: int) -> dict[float, int]:

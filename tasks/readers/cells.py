@@ -14,10 +14,11 @@ MISSING_WORDS = (
 NUMERIC = r"^[-+−–($€£¥₹ ]*[.,]?\d[-\d.,'’/: eE+" + "\u00a0\u202f" + r"]*[%)$€£ ]*$"
 """A number in any spelling, or a date in digits."""
 
-TOTAL = re.compile(
-    r"(grand |sub)?totals?( general)?:?|(sum|average|avg|mean|median|count|rows|summe|gesamt):?",
-    re.IGNORECASE,
+TOTAL_WORDS = (
+    *("total", "totals", "subtotal", "grand total", "total general", "sum", "summe", "gesamt"),
+    *("average", "avg", "mean", "median", "std dev", "stdev", "count", "rows"),
 )
+TOTAL = re.compile(f"({'|'.join(TOTAL_WORDS)}):?", re.IGNORECASE)
 
 
 def is_numeric(cell: str) -> bool:

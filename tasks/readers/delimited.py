@@ -51,7 +51,8 @@ class _Parser:
         line = self.dialect.skip + 1
         with file.open() as text:
             list(islice(text, self.dialect.skip))
-            for chunk in chunks(text):
+            # Each column has a cost in each chunk, so wide tables take larger ones.
+            for chunk in chunks(text, min(32, 1 + self.dialect.width // 200)):
                 batch, line = self._parse(self._completed(chunk, text), line)
                 yield batch
         if self.padded_lines:

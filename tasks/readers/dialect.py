@@ -94,8 +94,10 @@ def _fit(rows: list[list[str]], delimiter: str, wanted: Wanted) -> tuple[bool, b
     split = [row for row in rows if len(row) > 1]
     has_names = any(map(wanted.is_in, split))
     alike = max(Counter(map(len, split)).values(), default=0)
-    is_plausible = delimiter != " " and alike > 0 and any(map(has_number, split))
-    return has_names, is_plausible, alike
+    has_numbers = any(map(has_number, split))
+    if delimiter == " ":
+        return has_names, False, alike if has_numbers else -1
+    return has_names, has_numbers, alike
 
 
 def _first_block(rows: list[list[str]]) -> list[list[str]]:

@@ -45,6 +45,8 @@ def find_header(
     if named and len(wanted.names) > 1:
         return named[0]
     by_shape = _by_shape(rows)
+    if by_shape and _names_all_but_one(rows[by_shape - 1], rows[by_shape]):
+        by_shape -= 1
     if named and by_shape not in named:
         return max(named, key=lambda index: filled(rows[index]))
     _refuse_data(rows[by_shape], lines[by_shape], wanted)
@@ -69,6 +71,12 @@ def _by_shape(rows: Sequence[Row]) -> int:
         if not (is_as_full and (is_axis or _is_names(rows[following]))):
             return index
     return wide[0]
+
+
+def _names_all_but_one(above: Row, row: Row) -> bool:
+    """Return whether a row of data has a header that is one cell short, as R writes them."""
+    is_data = has_number(row) and not _is_time_axis(row)
+    return is_data and _is_names(above) and 1 < filled(above) == extent(row) - 1
 
 
 def _first_table(rows: Sequence[Row]) -> list[Row]:
@@ -99,10 +107,11 @@ def _is_time_axis(row: Row) -> bool:
 
 
 def _refuse_data(row: Row, line: int, wanted: Wanted) -> None:
-    """Refuse a header that holds a negative number or a lone fraction, or starts with a number."""
+    """Refuse a header that is all numbers and dates, or has a negative or a lone fraction."""
     fractions = [cell for cell in row if re.fullmatch(r"[-−]?\d*[.,]\d+%?", cell)]
     is_signed = any(cell[0] in "-−" for cell in fractions)
-    if fractions and not wanted.is_in(row) and (is_signed or is_numeric(row[0]) or len(row) < 5):
+    is_data = all(map(is_numeric, row)) or is_signed or (fractions and len(row) < 5)
+    if is_data and not wanted.is_in(row):
         raise InputError(
             f"Line {line} looks like data, and no column names were found above it. Add them, or "
             "set `header_row` to their line, or to 0 and give the columns by position."

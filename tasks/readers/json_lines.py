@@ -53,7 +53,7 @@ def open_json_lines(file: TextFile) -> Table:
 def _lines(file: TextFile) -> Iterator[pa.Table]:
     done = 0
     with file.open() as text:
-        for chunk in map(without_marks, chunks(text)):
+        for chunk in map(without_marks, chunks(text, 8)):
             lines = pc.split_pattern(pa.array([chunk.removesuffix("\n")]), "\n").flatten()
             if not chunk.endswith("\n"):
                 _require_whole(lines[-1].as_py(), done + len(lines))

@@ -19,7 +19,8 @@ from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import listed
 from nestflow.tasks.readers.limits import check_expansion, check_line
 
-CHUNK_CHARACTERS = 24 * 2**20
+CHUNK_CHARACTERS = 2**21
+"""Small enough to stay in the processor's cache from decoding to splitting."""
 ZIP_MAGIC = b"PK\x03\x04"
 _BLOCK_BYTES = 2**20
 _WESTERN_SAMPLE_BLOCKS = 256
@@ -51,9 +52,9 @@ class TextFile:
             yield text
 
 
-def chunks(text: IO[str]) -> Iterator[str]:
-    """Yield the rest of a text in large pieces that end with a line."""
-    while chunk := text.read(CHUNK_CHARACTERS):
+def chunks(text: IO[str], multiple: int = 1) -> Iterator[str]:
+    """Yield the rest of a text in pieces that end with a line."""
+    while chunk := text.read(CHUNK_CHARACTERS * multiple):
         yield chunk + text.readline()
 
 

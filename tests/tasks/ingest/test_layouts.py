@@ -39,3 +39,19 @@ def test_two_columns_for_one_unit_are_refused(desk):
 def test_a_key_settles_each_cell(desk, keys, header):
     desk.load(f"{header}\n2011,1,2\n2012,3,4\n2012,5,6\n", keys)
     assert sorted(desk.values()) == [1, 2, 5, 6]
+
+
+def test_a_first_row_of_data_is_never_silently_a_header(desk):
+    by_position = 'layout = "wide"\nunit = 1\n'
+    with pytest.raises(InputError, match="looks like data"):
+        desk.load("2014-01,1,2\n2014-02,1,2\n", BY_TIME)
+    with pytest.raises(InputError, match="more cells than the header"):
+        desk.load('"s1","s2"\n"a",1,2\n"b",3,4\n', by_position)
+    assert warned(desk.load("a,1,2\nb,3,4\n", by_position), "`header_row`")
+    assert desk.ingest(by_position + "header_row = 0").rows_loaded == 4
+
+
+def test_summary_rows_are_left_out_at_the_end_and_reported_elsewhere(desk):
+    ingested = desk.load("id,s1,s2\na,1,2\nSubtotal,1,2\nb,3,4\nMean,2,3\nStd dev,1,1\n", BY_UNIT)
+    assert [line for line, *_ in desk.rejected()] == [5, 6]
+    assert warned(ingested, '"Subtotal" was read as a unit')

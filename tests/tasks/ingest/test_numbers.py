@@ -83,3 +83,20 @@ def test_ids_are_text(desk):
 def test_an_undeclared_code_is_reported_only_when_it_stands_out(desk):
     assert warned(desk.load(column("1.5", "-99.99", "-3"), UNTIMED), "missing = [-99.99]")
     assert not desk.load(column("-120", "-99", "99", "80"), UNTIMED).warnings
+
+
+def test_both_marks_in_one_file_put_thousands_in_doubt(desk):
+    with pytest.raises(InputError, match="Set decimal"):
+        desk.load(column("1,5", "2,5", "0.5", "1.234"), LENIENT)
+
+
+def test_percent_signs_on_only_some_values_are_reported(desk):
+    assert warned(desk.load(column("1.5%", "2.5"), UNTIMED), "Only some values")
+    assert not desk.load(column("1.5%", "0"), UNTIMED).warnings
+
+
+def test_rows_and_lines_carry_across_batches(desk):
+    rows = "".join(f"unit {n % 1000},{2000 + n % 20},1\n" for n in range(500_000))
+    ingested = desk.load(f"fund,date,return\n{rows}a,2000,oops\nb,2021,2\nSource: us\n")
+    assert (ingested.rows_loaded, desk.rows("count(distinct period)")) == (500_001, [(21,)])
+    assert [line for line, *_ in desk.rejected()] == [500_002, 500_004]
