@@ -14,10 +14,8 @@ from nestflow.tasks.simulation_plan import Case
 
 _WORKERS = min(4, os.cpu_count() or 1)
 
-run_case = task(
-    simulation.run_case,
-    task_run_name="{case.setting} u={case.u} m={case.m}",
-    cache_policy=NO_CACHE,
+run_case = task(task_run_name="{case.setting} u={case.u} m={case.m}", cache_policy=NO_CACHE)(
+    simulation.run_case
 )
 
 

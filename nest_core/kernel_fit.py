@@ -82,7 +82,7 @@ class KernelFit:
         Each score is first raised by `caution` times its standard error.
         """
         points, cell = gather(points, _CELL_WIDTH)
-        terms = SteinTerms(*(np.bincount(cell, column) for column in terms))
+        terms = SteinTerms._make(np.bincount(cell, column) for column in terms)
         landmarks = choose_landmarks(points, _LANDMARKS, seed)
         distances = squared_distances(points, landmarks)
         bases = [nystrom_basis(landmarks, bandwidth) for bandwidth in _BANDWIDTHS]

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import product
 from math import ceil
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,7 @@ from matplotlib.ticker import FixedLocator, StrMethodFormatter
 
 from nestflow.tasks.simulation import Row, method_labels, relative_risks
 
-_TICKS = (0.5, 0.8, 0.9, 0.95, 1, 1.02, 1.05, 1.1, 1.2, 1.5, 2, 3, 5, 10, 30, 100, 1000)
+_TICKS = (0.5, 0.8, 0.9, 0.95, 1, 1.02, 1.05, 1.1, 1.2, 1.3, 1.5, 2, 3, 5, 10, 30, 100, 1000)
 _LINEAR_WITHIN = 0.04
 _MARKERS = "osD^v<>PXph*"
 _COLOURS = (*colormaps["tab10"](range(10)), "navy", "darkgoldenrod", "teal")
@@ -39,7 +40,7 @@ def study_figure(table: pd.DataFrame) -> Figure:
     )
     n_rows = ceil(len(panels) / n_columns)
     figure = Figure(figsize=(4.2 * n_columns + 2.4, 3.4 * n_rows + 0.8), layout="constrained")
-    lines = {}
+    lines: dict[str, Any] = {}
     for position, (setting, m) in enumerate(panels, start=1):
         axes = figure.add_subplot(n_rows, n_columns, position)
         panel = table[(table.setting == setting) & (table.m == m)].sort_values("u", kind="stable")
@@ -51,6 +52,7 @@ def study_figure(table: pd.DataFrame) -> Figure:
                 line.standard_error.fillna(0),
                 color="black" if label == "raw" else _COLOURS[index % len(_COLOURS)],
                 marker=_MARKERS[index % len(_MARKERS)],
+                label=label,
                 markersize=4,
                 linestyle=":" if label == "raw" else "-" if "nest" in label else "--",
                 linewidth=1.3,
@@ -58,7 +60,7 @@ def study_figure(table: pd.DataFrame) -> Figure:
             )
         axes.set_title(f"{setting}, m = {m}", fontsize="medium")
         _scale(axes)
-    figure.legend(lines.values(), lines.keys(), loc="outside right center", frameon=False)
+    figure.legend(handles=list(lines.values()), loc="outside right center", frameon=False)
     figure.supylabel("risk over the Bayes rule's", fontsize="medium")
     first = table.iloc[0]
     figure.suptitle(

@@ -23,7 +23,7 @@ def train(sample: Sample, _settings: Settings, _tuning: Tuning) -> Rule:
     noise = plug_in_variance(summary, moderation) / summary.weight
     n_bins = int(np.cbrt(len(summary)) + _ROUNDING)
     # Lowering the edges keeps variances that differ only by rounding in one bin.
-    edges = np.linspace(*np.log([noise.min(), noise.max()]), n_bins + 1)[1:-1] - _ROUNDING
+    edges = np.linspace(np.log(noise.min()), np.log(noise.max()), n_bins + 1)[1:-1] - _ROUNDING
 
     def bin_of(noise: Floats) -> Integers:
         return np.searchsorted(edges, np.log(noise))

@@ -52,7 +52,7 @@ class Scope:
         """Set fences far outside the bulk of the means and of the variances."""
         variance = Moderation.fit(summary).apply(summary)
         spread = max(robust_spread(summary.mean), np.sqrt(np.median(variance / summary.weight)))
-        largest = _FENCE**2 * np.quantile(variance, 0.75)
+        largest = _FENCE**2 * float(np.quantile(variance, 0.75))
         return cls(float(np.median(summary.mean)), _FENCE * spread, largest)
 
     def is_wild(self, summary: Summary) -> Mask:

@@ -9,17 +9,16 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 from scipy.linalg.lapack import dpstrf
 
 from nest_core.arrays import Floats
 from nest_core.kernel_fit import blocks
+from nest_core.methods.bounded_program import minimise
 from nest_core.nest.kernel import rbf, squared_distances
 
 _CONSTANT = 1e-9
 _COLLINEAR = 1e-5
 _RANK_TOLERANCE = 1e-11
-_FEASIBLE = 1e-7
 _ROUNDING_RIDGE = 1e-12
 
 
@@ -100,55 +99,16 @@ class Solution:
 
 
 def solve(kernel: Kernel, ridge: float, bound: Floats) -> Solution:
-    """Solve the program. K is singular to rounding, so a ridge of 0 is raised to n·10⁻¹².
-
-    With H the inverse of K + ηI on vectors that sum to zero, w = −H(∇K + ν), where ν ≥ 0 are the
-    multipliers of w ≤ b. They are zero if the closed form is feasible. If not, cvxpy finds those
-    of the units that break the bound, and is called again while that makes others break it.
-    """
+    """Solve the program. K is singular to rounding, so a ridge of 0 is raised to n·10⁻¹²."""
     n = len(kernel.points)
     ridge = max(ridge, _ROUNDING_RIDGE * n)
-    values, gradient = kernel.matrices(kernel.points)
-    values[np.diag_indices(n)] += ridge
-    factor = cho_factor(values.T, overwrite_a=True, check_finite=False)
-    of_ones = cho_solve(factor, np.ones(n), check_finite=False)
-
-    def centred_inverse(columns: Floats) -> Floats:
-        shifted = columns - of_ones @ columns / of_ones.sum()
-        return cho_solve(factor, shifted, check_finite=False)
-
-    scores = -centred_inverse(gradient)
-    excess, scale = scores[:, 1] - bound, np.median(np.abs(bound)) or 1.0
-    is_bound, is_converged = np.zeros(n, dtype=bool), True
-    multipliers = np.zeros((n, 2))
-    while (breaks := ~is_bound & (scores[:, 1] - bound > _FEASIBLE * scale)).any():
-        is_bound |= breaks
-        picks = np.zeros((n, is_bound.sum()))
-        picks[is_bound] = np.eye(is_bound.sum())
-        found, is_converged = _solve_dual(
-            centred_inverse(picks)[is_bound], excess[is_bound] / scale
-        )
-        multipliers[is_bound, 1] = scale * found
-        scores = -centred_inverse(gradient + multipliers)
-    offsets = -of_ones @ (gradient + multipliers) / of_ones.sum()
-    return Solution(kernel.bandwidth, ridge, scores, offsets, is_converged)
-
-
-def _solve_dual(hessian: Floats, excess: Floats) -> tuple[Floats, bool]:
-    """Minimise ½νᵀHν − νᵀ·excess over ν ≥ 0; say whether that succeeded."""
-    import cvxpy
-
-    size = np.diag(hessian).mean()
-    multipliers = cvxpy.Variable(len(excess), nonneg=True)
-    curvature = cvxpy.quad_form(multipliers, (hessian + hessian.T) / (4 * size), assume_PSD=True)
-    problem = cvxpy.Problem(cvxpy.Minimize(curvature - excess @ multipliers))
-    try:
-        problem.solve(solver=cvxpy.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
-    except cvxpy.SolverError:
-        return np.zeros(len(excess)), False
-    if multipliers.value is None:
-        return np.zeros(len(excess)), False
-    return multipliers.value / size, problem.status == cvxpy.OPTIMAL
+    matrix, gradient = kernel.matrices(kernel.points)
+    matrix[np.diag_indices(n)] += ridge
+    first = minimise(matrix, gradient[:, 0], np.full(n, np.inf))
+    second = minimise(matrix, gradient[:, 1], bound)
+    scores = np.column_stack([first.values, second.values])
+    offsets = np.array([first.offset, second.offset])
+    return Solution(kernel.bandwidth, ridge, scores, offsets, second.is_converged)
 
 
 def approximate_path(kernel: Kernel, ridges: Sequence[float], bound: Floats) -> Iterator[Floats]:

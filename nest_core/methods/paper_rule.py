@@ -113,6 +113,7 @@ def cross_validate(summary: Summary, alpha: float, seed: int) -> Floats:
     def one_draw() -> Floats:
         fitted, held_out = noisy_copies(summary, alpha, rng)
         weight = held_out.weight if is_known(summary) else 1 / moderated_variance(held_out)
-        return grid_losses(fitted, lambda mean, _: np.mean(weight * (held_out.mean - mean) ** 2))
+        weight = weight / len(weight)
+        return grid_losses(fitted, lambda mean, _: float(weight @ (held_out.mean - mean) ** 2))
 
     return np.mean([one_draw() for _ in range(_DRAWS)], axis=0)

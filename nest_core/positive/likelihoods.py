@@ -3,7 +3,7 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import digamma, gammaln
+from scipy.special import digamma, gammaincinv, gammaln
 
 from nest_core.arrays import Floats
 from nest_core.families import Likelihood
@@ -39,6 +39,9 @@ class Model(Protocol):
     def unaided(self, total: Floats, weight: Floats) -> tuple[Floats, Floats]:
         """Return the posterior's shape and rate under a flat prior on log θ."""
 
+    def rough(self, total: Floats, weight: Floats) -> Floats:
+        """Return an estimate of θ that is about as often too high as too low."""
+
     def information(self, typical: float, weight: Floats) -> Floats:
         """Return about one over the variance of log T, where θ is `typical`."""
 
@@ -57,6 +60,9 @@ class RateModel:
 
     def unaided(self, total: Floats, weight: Floats) -> tuple[Floats, Floats]:
         return weight, total
+
+    def rough(self, total: Floats, weight: Floats) -> Floats:
+        return np.maximum(gammaincinv(weight, 0.5), 1e-100) / total
 
     def information(self, typical: float, weight: Floats) -> Floats:
         return weight
@@ -87,6 +93,9 @@ class ShapeModel:
     def unaided(self, total: Floats, weight: Floats) -> tuple[Floats, Floats]:
         mode, shape, skew = _match_gamma(np.zeros(1), np.log(total))
         return shape, weight * _rate(mode, shape, skew)
+
+    def rough(self, total: Floats, weight: Floats) -> Floats:
+        return np.divide(*self.unaided(total, weight))
 
     def information(self, typical: float, weight: Floats) -> Floats:
         return typical * weight

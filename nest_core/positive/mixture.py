@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import digamma, log_softmax
+from scipy.special import digamma, log_softmax, polygamma
 
 from nest_core.arrays import Floats
 from nest_core.kernel_fit import robust_spread
 from nest_core.positive.likelihoods import Model
 
 _BACKGROUND = 1e-8
+_VAGUE_VARIANCE = 0.3
 _MOST_STEPS = 60
 _SMALLEST_GAIN = 1e-3
 _LONGEST_STEP = 1.0
@@ -75,13 +76,13 @@ class GammaMixture:
         """
         spread = max(robust_spread(log_ratio), 0.01)
         start = np.zeros((size, 3 + 2 * n_sides))
-        noise = np.median(1 / units.model.information(units.typical, units.weight))
-        signal = max(spread**2 - noise * (1 + noise / 2), spread**2 / 10)
+        noise = polygamma(1, np.median(units.model.information(units.typical, units.weight)))
+        signal = max(spread**2 - noise, min(spread**2 / 5, _VAGUE_VARIANCE))
         start[:, 0] = np.log(size / signal)
         start[:, 1] = np.quantile(log_ratio, (np.arange(size) + 0.5) / size)
         start[:, 1] *= np.sqrt(signal) / spread
         # Weak normal priors on the parameters keep tiny cohorts and empty components in range.
-        reach = max(spread, 1.0)
+        reach = max(np.sqrt(signal), 1.0)
         deviation = [1.5, 2 * reach, *[reach] * n_sides, 2.5, *[1.5] * n_sides]
         stiffness = np.tile(deviation, size) ** -2.0
 

@@ -38,10 +38,8 @@ class Pilot:
     @classmethod
     def fit(cls, summary: Summary) -> Self:
         """Weight each mixture by exp((log likelihood − parameters) / 2)."""
-        shape, rate = MODELS[summary.family.likelihood].unaided(
-            summary.weight * summary.mean, summary.weight
-        )
-        unshrunk = shape / rate
+        model = MODELS[summary.family.likelihood]
+        unshrunk = model.rough(summary.weight * summary.mean, summary.weight)
         typical = float(np.median(unshrunk))
         blank_weight = _BLANK_SHARE * float(np.median(summary.weight))
         pilot = cls(typical, blank_weight, Standardiser.fit(_side_table(summary)))

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from nest_core import METHODS, InputError, Summary, fit
-from nest_core.methods import paper_program
+from nest_core.methods import bounded_program
 from nest_core.methods.paper_program import Kernel, Whitening, approximate_path, solve
 from nest_core.methods.paper_rule import coordinates, noisy_copies, precision_floor, upper_bound
 from nest_core.moderation import Moderation
@@ -32,8 +32,12 @@ def printed_matrices(summary, bandwidth):
     return kernel, (kernel[..., None] * turned).sum(axis=1)[:, :2]
 
 
+@pytest.mark.parametrize("few", [2, 1000], ids=["screened", "unscreened"])
 @pytest.mark.parametrize(("bandwidth", "ridge"), [(0.5, 0), (1, 0.1), (4, 10)])
-def test_the_solution_is_that_of_the_printed_program(summary, bound, bandwidth, ridge):
+def test_the_solution_is_that_of_the_printed_program(
+    summary, bound, bandwidth, ridge, few, monkeypatch
+):
+    monkeypatch.setattr(bounded_program, "_FEW", few)
     kernel, gradient = printed_matrices(summary, bandwidth)
     scores = cvxpy.Variable((len(summary), 2))
     root = np.linalg.cholesky(kernel + ridge * np.eye(len(summary)))
@@ -102,7 +106,7 @@ def test_a_cohort_that_the_formula_does_not_cover_says_so():
 
 
 def test_a_failed_solve_is_reported(summary, monkeypatch):
-    monkeypatch.setattr(paper_program, "_solve_dual", lambda _, excess: (0 * excess, False))
+    monkeypatch.setattr(bounded_program, "_solve_dual", lambda _, excess: (0 * excess, False))
     result = fit(summary, "nest_paper")
     assert set(result.status) == {"not_converged"}
     assert "stopped early" in result.notes[0]
