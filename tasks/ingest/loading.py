@@ -19,12 +19,14 @@ from nestflow.tasks.ingest.queries import append, fetch, registered, run
 from nestflow.tasks.ingest.times import read_times
 from nestflow.tasks.phrases import counted, printable
 from nestflow.tasks.readers import open_table
+from nestflow.tasks.readers.cells import NUMERIC
 from nestflow.tasks.readers.table import Batches
 
 _ROW_GROUP = 122_880
 """The rows that DuckDB stores together, and a fair task for one of its threads."""
 _GROUPS_A_BATCH = 4
 _BATCH_BYTES = 2**27
+_NO_NUMBERS = "the column holds no numbers (list it under `ignore`)"
 
 
 def load_file(connection: Connection, file: Input) -> None:
@@ -92,7 +94,7 @@ class _Loader:
         self.table.warnings += odd_cells(cells, self.file.settings)
         rows = self._convert(cells)
         if rows["reason"].null_count < len(rows):
-            self._account(batch, cells, rows.filter(pc.is_valid(rows["reason"])))
+            self._account(batch, cells, rows)
             rows = rows.filter(pc.is_null(rows["reason"]))
             if times is not None:
                 times = times.filter(pc.is_in(times["time_id"], pc.unique(rows["time_id"])))
@@ -119,14 +121,28 @@ class _Loader:
             return fetch(self.connection, "load/convert", **conversion.fragments(macro))
 
     def _account(self, batch: pa.Table, cells: pa.Table, rows: pa.Table) -> None:
-        """Count the rows that add nothing, and list those with a fault."""
+        """Count the rows that add nothing, and list the others that have a reason."""
+        good = rows["position"].filter(pc.is_null(rows["reason"])).to_numpy()
+        rows = rows.filter(pc.is_valid(rows["reason"]))
         for reason in (MISSING, EMPTY):
             others = rows.filter(pc.not_equal(rows["reason"], reason))
             self.counts[reason] += len(rows) - len(others)
             rows = others
-        if len(rows):
-            texts = self.layout.texts(batch, cells, rows["position"])
-            self._leave_out("fault", rows.select(["line", "reason"]).append_column("text", texts))
+        if not len(rows):
+            return
+        positions = rows["position"].to_numpy()
+        texts = self.layout.texts(batch, cells, rows["position"])
+        rows = rows.select(["line", "reason"]).append_column("text", texts)
+        if self.layout.spread:
+            # A wide batch is stacked column by column.
+            is_number = pc.match_substring_regex(cells["value"].take(positions), NUMERIC).to_numpy()
+            is_words = ~is_number & ~np.isin(positions // len(batch), good // len(batch))
+            words = rows.filter(is_words)
+            self._leave_out(
+                "note", words.set_column(1, "reason", pa.repeat(_NO_NUMBERS, len(words)))
+            )
+            rows = rows.filter(~is_words)
+        self._leave_out("fault", rows)
 
     def _leave_out(self, kind: str, rows: pa.Table) -> None:
         rows = rows.append_column("kind", pa.repeat(kind, len(rows)))

@@ -98,7 +98,7 @@ class FirstTable:
         after_gap = not grid.filled[max(0, index - 5) : index].all()
         if fault == CUT_SHORT and not after_gap and (len(cells) > 1 or grid.is_prefix(index)):
             return False
-        is_prose = bool(_words(cells[0])) and not has_number(cells)
+        is_prose = bool(_words(cells[0]) or fault) and not has_number(cells)
         return is_prose and (len(cells) == 1 or after_gap)
 
     def _data(self, grid: "_Grid", end: int) -> pa.Table:

@@ -55,3 +55,9 @@ def test_summary_rows_are_left_out_at_the_end_and_reported_elsewhere(desk):
     ingested = desk.load("id,s1,s2\na,1,2\nSubtotal,1,2\nb,3,4\nMean,2,3\nStd dev,1,1\n", BY_UNIT)
     assert [line for line, *_ in desk.rejected()] == [5, 6]
     assert warned(ingested, '"Subtotal" was read as a unit')
+
+
+def test_a_column_of_words_is_listed_but_is_no_fault(desk):
+    ingested = desk.load("year,a,note\n2011,1,dry\n2012,2,wet\n---\n", BY_TIME)
+    assert (desk.values(), ingested.rows_rejected) == ([1, 2], 3)
+    assert warned(ingested, "holds no numbers", "note,2011,dry")

@@ -1,4 +1,6 @@
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from datetime import date
 
@@ -8,6 +10,7 @@ import pandas as pd
 import pytest
 
 from nestflow.tasks.errors import InputError
+from nestflow.tasks.readers import SourceChanging
 
 NAMES = ["fund", "date", "return"]
 ROWS = [("007", date(2023, 1, 31), 0.1 + 0.2), ("NA", date(2023, 2, 28), -1.5)]
@@ -117,3 +120,13 @@ def test_a_stray_far_cell_is_refused(read, path):
     book.save(path)
     with pytest.raises(InputError, match="XFD90000"):
         read(None)
+
+
+def test_a_database_that_is_being_written_can_be_tried_again(read, path):
+    code = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print(flush=True); input()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code, path], **pipes) as writer:
+        writer.stdout.readline()
+        with pytest.raises(SourceChanging):
+            read(None)
+        writer.communicate(b"\n")
