@@ -12,6 +12,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, StrMethodFormatter
+from numpy.typing import ArrayLike
 
 from nestflow.tasks.simulation import Row, method_labels, relative_risks
 
@@ -69,16 +70,21 @@ def study_figure(table: pd.DataFrame) -> Figure:
     return figure
 
 
+def _height(risk: ArrayLike) -> np.ndarray:
+    return np.arcsinh(np.subtract(risk, 1) / _LINEAR_WITHIN)
+
+
+def _risk(height: ArrayLike) -> np.ndarray:
+    return 1 + _LINEAR_WITHIN * np.sinh(height)
+
+
 def _scale(axes: Axes) -> None:
     """Stretch the axis near 1, where the good methods differ, and keep the poor ones in view."""
     axes.axhline(1, color="grey", linewidth=0.8, zorder=0)
-    axes.set_yscale(
-        "function",
-        functions=(
-            lambda risk: np.arcsinh((risk - 1) / _LINEAR_WITHIN),
-            lambda height: 1 + _LINEAR_WITHIN * np.sinh(height),
-        ),
-    )
+    heights = _height(axes.dataLim.intervaly)
+    margin = 0.05 * np.ptp(heights) + 0.05
+    axes.set_yscale("function", functions=(_height, _risk))
+    axes.set_ylim(*_risk(heights + np.array([-margin, margin])))
     axes.yaxis.set_major_locator(FixedLocator(_TICKS))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axes.set_xlabel("u")

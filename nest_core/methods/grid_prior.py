@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import chdtri, softmax
 
 from nest_core.arrays import Floats
 from nest_core.kernel_fit import blocks, robust_spread
@@ -28,6 +28,7 @@ _MEANS = 40
 _MEANS_FOR_KNOWN_VARIANCE = 150
 _VARIANCES = 30
 _WIDEST_GAP = 0.5
+_VARIANCE_TAIL = 0.01
 _SMALLEST_LOG_LIKELIHOOD = -200.0
 _FARTHEST_MOVE = 6.0
 
@@ -52,7 +53,7 @@ class Cells:
         size = _MEANS_FOR_KNOWN_VARIANCE if is_known(summary) else _MEANS
         means = scale * np.sinh(_spread_over(np.arcsinh((summary.mean - centre) / scale), size))
         widths = np.gradient(means) / 2 if len(means) > 1 else np.zeros(1)
-        log_variance = np.log(plug_in_variance(summary, moderation) / moderation.variance)
+        log_variance = np.log(_plausible_variances(summary, moderation) / moderation.variance)
         variances = moderation.variance * np.exp(_spread_over(log_variance, _VARIANCES))
         return cls(*np.broadcast_arrays(centre + means[:, None], widths[:, None], variances))
 
@@ -70,6 +71,21 @@ class Cells:
             ratio = summary.variance[own, None] / variance
             deviance[own] += (summary.count[own, None] - 1) * (ratio - np.log(ratio))
         return (deviance.min(axis=1, keepdims=True) - deviance) / 2
+
+
+def _plausible_variances(summary: Summary, moderation: Moderation) -> Floats:
+    """Return the sample variances, held within the least range that meets each one's interval.
+
+    With few replicates the smallest s² is mostly chance, and a cell there would let the prior
+    vouch for that unit's huge precision.
+    """
+    if is_known(summary) or not len(own := summary.take(summary.has_variance)):
+        return np.array([moderation.variance])
+    squares = (own.count - 1) * own.variance
+    low = np.min(squares / chdtri(own.count - 1, 1 - _VARIANCE_TAIL))
+    high = np.max(squares / chdtri(own.count - 1, _VARIANCE_TAIL))
+    middle = np.median(own.variance)
+    return np.clip(own.variance, min(low, middle), max(high, middle))
 
 
 def _spread_over(values: Floats, size: int) -> Floats:

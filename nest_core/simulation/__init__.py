@@ -1,8 +1,8 @@
 """The paper's simulation settings, with their exact Bayes rules.
 
 >>> from nest_core import fit
->>> draw = SETTINGS["weighted-1"].draw(n=500, m=10, u=3, seed=0)
->>> draw.relative_risk(fit(draw.summary, "group_linear").estimate) < draw.relative_risk(draw.raw)
+>>> draw = SETTINGS["squared-1"].draw(n=500, m=10, u=3, seed=0)
+>>> draw.relative_risk(fit(draw.data, "nest").estimate) < 1.2 < draw.relative_risk(draw.raw)
 True
 """
 

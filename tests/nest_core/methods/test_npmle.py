@@ -98,6 +98,12 @@ def test_standard_errors_finer_than_the_grid_do_no_harm(method):
     np.testing.assert_allclose(result.estimate, summary.mean, atol=1e-3)
 
 
+def test_a_variance_that_is_small_by_chance_gets_no_cell_of_its_own():
+    variance = np.append(0.004, np.random.default_rng(5).chisquare(3, 99) / 3)
+    result = fit(Summary(np.zeros(100), variance, 4), "npmle")
+    assert result.precision.max() < 0.1 / variance.min()
+
+
 def test_a_new_unit_beyond_the_prior_keeps_its_mean(summary):
     result = fit(summary, "npmle").predict(Summary([500.0], 1.0, 9))
     assert (result.estimate[0], result.status[0]) == (500, "outlier")
