@@ -41,7 +41,7 @@ def task_runner(settings: Runner) -> Iterator[TaskRunner[Any]]:
             workers = len(cluster.client.scheduler_info()["workers"])
         except (OSError, ValueError):
             raise InputError(
-                f"No Dask scheduler answers at {settings.dask}. Start it, or remove [runner] `dask`."
+                f"No Dask scheduler answers at {settings.dask}. Start it, or remove `dask`."
             ) from None
         if not workers:
             steps.say(f"Waiting for a worker to join the Dask cluster at {settings.dask}.")

@@ -27,9 +27,3 @@ def speak_to_terminal() -> None:
     progress.handlers = [logging.StreamHandler(sys.stderr)]
     progress.setLevel(logging.INFO)
     progress.propagate = False
-
-
-def prefect_api():
-    from nestflow.flows.server import prefect_api
-
-    return prefect_api()

@@ -148,7 +148,7 @@ class Result:
         return self._estimates.uncertainty(self.settings.level, threshold)
 
     def _expected_gain(self) -> float | None:
-        """A posterior mean's loss is the raw value's, 1 in standard errors, less its move squared."""
+        """In standard errors, a posterior mean's loss is 1 less its move squared."""
         summary = self._summary
         if self._estimates.uncertainty is None or summary.family.is_ratio:
             return None

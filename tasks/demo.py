@@ -44,6 +44,7 @@ value = "return"
 
 [risk_free]
 rate = 0.03
+per = "year"
 
 [model]
 family = "sharpe"
@@ -107,7 +108,7 @@ def _simulated_funds(n: int = 800) -> pd.DataFrame:
     rng = np.random.default_rng(0)
     months = pd.period_range("2019-01", "2024-12", freq="M").astype(str)
     volatility = rng.lognormal(np.log(0.03), 0.5, (n, 1))
-    ratio = rng.normal(0.08, 0.15, (n, 1))
+    ratio = rng.normal(0.08, 0.22, (n, 1))
     noise = 0.3 * rng.normal(size=len(months)) + 0.95 * rng.normal(size=(n, len(months)))
     columns = {
         "fund": np.repeat(

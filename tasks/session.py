@@ -81,7 +81,7 @@ class Session:
     def summarise(self, split: Split) -> Outcomes:
         """Return each cohort of a split, with its statistics."""
         jobs = self.statistics.jobs(split)
-        if outside := self.statistics.units_outside_window(split):
+        if not split.is_scored and (outside := self.statistics.units_outside_window()):
             note = f"No estimate for {counted(outside, 'unit')} with no rows in the window."
             self._note("fit", note, split.name)
         return Outcomes(jobs, self.cache, self.study.methods[0])

@@ -1,11 +1,52 @@
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from nestflow.flows.environment import apply_defaults
+from support.processes import free_port
+
+# Before Prefect is imported: the tests leave the developer's own Prefect, and its server, alone.
+for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+    del os.environ[name]
+os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="nestflow-prefect-")
+os.environ["PREFECT_SERVER_API_PORT"] = str(free_port())
+apply_defaults()
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_unconfigure():
+    shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "prefect_server" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """One real server for all the tests, used by this process and by those that it starts."""
+    from nestflow.flows.server import address, own_server, using
+
+    port = free_port()
+    with own_server(port, is_shared=False), using(port), pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PREFECT_API_URL", f"{address(port)}/api")
+        yield address(port)
+
+
+@pytest.fixture
+def lab(prefect_server, tmp_path):
+    """An empty folder in which to run a study."""
+    from support.lab import Lab
+
+    return Lab(tmp_path)
 
 
 @pytest.fixture(scope="session")

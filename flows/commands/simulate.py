@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from nestflow.flows.commands import Commands
-from nestflow.flows.environment import prefect_api
+from nestflow.flows.environment import speak_to_terminal
 
 
 def register(commands: Commands) -> None:
@@ -71,8 +71,10 @@ def _simulate(arguments: Namespace) -> None:
     )
     folder = make_folder(arguments.out)
     print(f"Cases to simulate: {len(cases):,}. Repetitions of each: {arguments.repetitions:,}.")
-    with prefect_api():
-        from nestflow.flows.simulation import simulate
+    speak_to_terminal()
+    from nestflow.flows.server import prefect_api
+    from nestflow.flows.simulation import simulate
 
+    with prefect_api():
         text, paths = simulate(cases, folder)
     print(f"\n{text}\n\nWritten in {folder}: {', '.join(path.name for path in paths)}")

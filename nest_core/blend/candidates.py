@@ -80,14 +80,13 @@ class Candidates:
         units = summary.subsample(TUNING_UNITS, seed)
         usable = ~nest.predict(units).is_wild & (units.has_variance | (not units.family.is_ratio))
         units = units.take(usable if usable.any() else units.has_variance)
-        variances = moderation.apply(units)
-        moderated = NormalPrior.fit(units.mean, variances / units.weight)
+        moderated = NormalPrior.fit(*_moderated(units, moderation))
         if summary.family.is_ratio:
             ratios = unbiased_ratio(units)
             pooled, shock = float(np.mean(ratios**2)), float(np.mean(ratios))
             linear = NormalPrior.fit(ratios, _ratio_noise(units, pooled))
         else:
-            own = np.where(units.has_variance, units.variance, variances)
+            own = np.where(units.has_variance, units.variance, moderation.variance)
             pooled, shock = float(np.average(own, weights=np.maximum(units.count - 1, 1))), 0.0
             linear = NormalPrior.fit(units.mean, pooled / units.weight)
         return cls(nest, moderation, moderated, linear, pooled, shock), bandwidths
@@ -95,6 +94,7 @@ class Candidates:
     def guess(self, summary: Summary) -> Guesses:
         answer = self.nest.predict(summary)
         by_name = {"nest": summary.family.target(answer.mean, answer.precision)}
+        by_name["moderated"] = self.moderated.posterior_mean(*_moderated(summary, self.moderation))
         if summary.family.is_ratio:
             ratios, noise = unbiased_ratio(summary), _ratio_noise(summary, self.pooled)
             by_name["linear"] = self.linear.posterior_mean(ratios, noise)
@@ -102,12 +102,18 @@ class Candidates:
             by_name["without_shock"] = ratios - self.shock
         else:
             noise = self.pooled / summary.weight
-            own_noise = self.moderation.apply(summary) / summary.weight
             by_name["pilot"] = answer.pilot_mean
-            by_name["moderated"] = self.moderated.posterior_mean(summary.mean, own_noise)
             by_name["linear"] = self.linear.posterior_mean(summary.mean, noise)
             by_name["raw"] = summary.mean
         return Guesses(by_name, answer, self.linear.shrinkage(noise))
+
+
+def _moderated(summary: Summary, moderation: Moderation) -> tuple[Floats, Floats]:
+    """Return each unit's target and its noise, taking the moderated variance as the true one."""
+    variance = moderation.apply(summary)
+    if summary.family.is_ratio:
+        return summary.mean / np.sqrt(variance), 1 / summary.weight
+    return summary.mean, variance / summary.weight
 
 
 def _ratio_noise(summary: Summary, mean_square: float) -> Floats:

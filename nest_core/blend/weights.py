@@ -17,7 +17,7 @@ def blend_weights(guesses: Floats, card: Scorecard, anchor: Floats) -> Floats:
     Held-out replicates are noisy, so the best blend always seems to beat the anchor. The weights
     move from the anchor toward it by 1 − (standard error / gain)², as James and Stein's would.
     """
-    best = _best_on_simplex(
+    best = best_on_simplex(
         (guesses - card.held_out[:, None]) * np.sqrt(card.weight)[:, None], anchor
     )
     gains = card.losses(guesses @ anchor) - card.losses(guesses @ best)
@@ -30,7 +30,7 @@ def blend_weights(guesses: Floats, card: Scorecard, anchor: Floats) -> Floats:
     return weights / weights.sum()
 
 
-def _best_on_simplex(misses: Floats, anchor: Floats) -> Floats:
+def best_on_simplex(misses: Floats, anchor: Floats) -> Floats:
     """Minimise ‖misses·w‖² + ‖w − anchor‖², where a typical squared miss is 1.
 
     On the simplex both terms are homogeneous in w, so the answer is a rescaled non-negative

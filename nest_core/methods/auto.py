@@ -56,7 +56,8 @@ def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
     def rule(new: Sample) -> Estimates:
         summary = new.statistics
         guesses = candidates.guess(summary)
-        by_name, notes = guesses.by_name, ()
+        by_name = guesses.by_name
+        notes: tuple[str, ...] = ()
         if tuning.blend.get("regression"):
             if new.history is None:
                 by_name["regression"] = by_name["linear"]

@@ -111,12 +111,12 @@ def _linear(coefficients: Floats, features: Floats) -> Floats:
     return (coefficients @ features.reshape(len(features), -1)).reshape(-1, *features.shape[1:])
 
 
-def model(design: Design, is_free: Mask) -> Model:
+def likelihood(design: Design, is_free: Mask) -> Model:
     """Return the likelihood as a function of the coefficients that `is_free` marks."""
     used = [np.flatnonzero(part.any(axis=0)) for part in is_free]
     features = [design.features[columns] for columns in used]
 
-    def likelihood(parameters: Floats) -> tuple[float, Callable[[], Floats]]:
+    def model(parameters: Floats) -> tuple[float, Callable[[], Floats]]:
         coefficients = np.zeros(is_free.shape)
         coefficients[is_free] = parameters
         parts = evaluate(coefficients, design)
@@ -140,4 +140,4 @@ def model(design: Design, is_free: Mask) -> Model:
 
         return float(np.log(total).sum()), gradients
 
-    return likelihood
+    return model

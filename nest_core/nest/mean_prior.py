@@ -18,7 +18,7 @@ from nest_core.nest.mean_mixture import (
     SQUASHED,
     Design,
     evaluate,
-    model,
+    likelihood,
 )
 
 _MOST_COMPONENTS = 6
@@ -92,7 +92,7 @@ class MeanPrior:
 def _fit(design: Design, structure: Structure, start: Floats) -> tuple[Floats, Maximum]:
     sd = structure.prior_sd(len(design.features))
     is_free: Mask = sd > 0
-    maximum = maximise(model(design, is_free), start[is_free], 0 * sd[is_free], sd[is_free])
+    maximum = maximise(likelihood(design, is_free), start[is_free], 0 * sd[is_free], sd[is_free])
     coefficients = np.zeros(sd.shape)
     coefficients[is_free] = maximum.parameters
     return coefficients, maximum

@@ -20,6 +20,7 @@ from nest_core.nest.likelihood import Maximum, Model, maximise, shares, softmax
 _MOST_COMPONENTS = 4
 _WILD_SPAN = 60.0
 """The flat component is spread over this many units of log s²."""
+_SMALL_SIDE = 1e-4
 _NODES, _NODE_WEIGHTS = hermegauss(5)
 
 
@@ -54,12 +55,21 @@ class VariancePrior:
     log_rate: Floats
     slopes: Floats
     wild_density: float
+    typical: float
+    """The median log s²."""
 
     @classmethod
     def around(cls, log_variance: float, n_side: int) -> Self:
         """Return a prior that is all but sure of the variance."""
         shape = np.array([100.0])
-        return cls(np.ones(1), shape, np.log(shape) + log_variance, np.zeros((1, n_side)), 1e-5)
+        return cls(
+            np.ones(1),
+            shape,
+            np.log(shape) + log_variance,
+            np.zeros((1, n_side)),
+            1e-5,
+            log_variance,
+        )
 
     @classmethod
     def fit(cls, units: Units) -> Self:
@@ -77,7 +87,7 @@ class VariancePrior:
             sizes = (size, size, size, n_side)
             maxima.append(
                 maximise(
-                    _model(units, size, wild_density),
+                    likelihood(units, size, _flat_density(units, wild_density, centre)),
                     start,
                     np.repeat([0.0, 2.0, centre, 0.0], sizes),
                     np.repeat([1.5, 1.5, 3 * spread, 0.5 * spread], sizes),
@@ -96,6 +106,7 @@ class VariancePrior:
             np.concatenate([log_rate for *_, log_rate, _ in parts]),
             np.vstack([np.tile(slopes, (len(weight), 1)) for _, weight, *_, slopes in parts]),
             wild_density,
+            float(centre),
         )
 
     def nodes(self, units: Units) -> Nodes:
@@ -107,7 +118,9 @@ class VariancePrior:
         log_squares = np.log(distinct)[which] + units.log_variance
         log_density, growth = _log_density(shape, log_squares - log_rate, distinct, which)
         density = self.weight[:, None] * np.where(has_variance, np.exp(log_density), 1)
-        weights = np.vstack([density, self.wild_density * has_variance])
+        weights = np.vstack(
+            [density, _flat_density(units, self.wild_density, self.typical) * has_variance]
+        )
         weights /= weights.sum(axis=0)
 
         # Column 0 is for the units without a variance; the last row is the flat component.
@@ -128,6 +141,11 @@ class VariancePrior:
         return Nodes(mean + sd * standard, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), weights[-1])
 
 
+def _flat_density(units: Units, density: float, typical: float) -> Floats:
+    # A few replicates often agree by luck, and taking that at its word makes a huge Sharpe ratio.
+    return np.where(units.log_variance < typical, density * _SMALL_SIDE, density)
+
+
 def _unpack(parameters: Floats, size: int) -> tuple[Floats, Floats, Floats, Floats]:
     logit, log_shape, log_scale = parameters[: 3 * size].reshape(3, size)
     return softmax(logit), np.exp(log_shape), log_shape + log_scale, parameters[3 * size :]
@@ -143,7 +161,8 @@ def _log_density(
     return constant[:, which] + k * (np.minimum(log_ratio, 600) - growth) - shape * growth, growth
 
 
-def _model(units: Units, size: int, wild_density: float) -> Model:
+def likelihood(units: Units, size: int, wild_density: Floats) -> Model:
+    """Return the likelihood of the sample variances under a mixture of `size` components."""
     k = units.half_degrees
     distinct, which = np.unique(k, return_inverse=True)
     log_squares = np.log(k) + units.log_variance

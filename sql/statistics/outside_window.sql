@@ -1,4 +1,2 @@
--- One row: how many units have rows before the split, but none in the window.
-select count(distinct unit_id) - (select count(*) from split_stats)
-from replicates
-where period < $stop
+-- One row: how many units have no rows in the window.
+select (select count(*) from units) - (select count(*) from split_stats)

@@ -92,11 +92,11 @@ class Statistics:
 
         return [weighted(job) for job in jobs]
 
-    def units_outside_window(self, split: Split) -> int:
-        """Return how many units with earlier rows have none in the window of the last `jobs`."""
+    def units_outside_window(self) -> int:
+        """Return how many units have no rows in the window of the last `jobs`."""
         if self._study.model.window is None:
             return 0
-        [count] = self._fetch("outside_window", stop=split.start).values()
+        [count] = self._fetch("outside_window").values()
         return int(count[0])
 
     def _job(self, cohort_id: int, stats: Columns, history: Columns | None) -> Job:

@@ -42,8 +42,12 @@ class Overview:
         if len(self.verdicts) == 1:
             return self.verdicts[0]["sentence"]
         counts = Counter(verdict["verdict"] for verdict in self.verdicts)
+        total = len(self.verdicts)
+        if len(counts) == 1:
+            everywhere = "both cohorts" if total == 2 else f"all {total:,} cohorts"
+            return _VERDICT_COUNTS[next(iter(counts))].format(everywhere).capitalize() + "."
         parts = [_VERDICT_COUNTS[kind].format(f"{n:,}") for kind, n in counts.most_common()]
-        return f"Of {len(self.verdicts):,} cohorts, {'; '.join(parts)}."
+        return f"Of {total:,} cohorts, {'; '.join(parts)}."
 
     @property
     def is_annualised(self) -> bool:

@@ -47,7 +47,7 @@ def shrinkage_against_evidence(points: Sequence[Record]) -> Plot | None:
         points, "raw", "estimate", "n_replicates", "total_weight", "precision"
     )
     label, evidence = "replicates" if np.array_equal(count, weight) else "total weight", weight
-    if len(np.unique(weight)) == 1:
+    if len(np.unique(weight)) == 1 and np.isfinite(precision).any():
         label, evidence = "precision of the raw value", weight * precision
     usable = np.isfinite(evidence) & (evidence > 0)
     if not usable.any():
@@ -108,7 +108,7 @@ def methods_over_time(metrics: Sequence[Record], primary: str, baseline: str) ->
             axes.plot(values, "o-", label=method, color=colour, linewidth=width, markersize=3)
         ticks = range(0, len(splits), -(-len(splits) // 5))
         axes.set_xticks(ticks, [splits[tick] for tick in ticks])
-        axes.legend(fontsize=8, frameon=False, ncols=2)
+        axes.legend(fontsize=8, frameon=False, ncols=3, loc="lower left", bbox_to_anchor=(-0.1, 1))
     caption = "Each method was fitted on earlier periods and scored on later ones. Lower is better."
     return _finish(axes, "Methods on held-out data", caption)
 

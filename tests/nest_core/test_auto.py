@@ -1,0 +1,174 @@
+"""`auto`: the blend, its backtests and its verdict."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import optimize
+
+from nest_core import Replicates, Settings, Summary, fit
+from nest_core.blend.weights import best_on_simplex
+from nest_core.folds import later_periods, random_replicates, unbiased_ratio
+from support.tables import normal_table, replicates, summary
+
+
+def squared_error(estimate, truth):
+    return np.mean((estimate - truth) ** 2)
+
+
+@pytest.mark.parametrize("is_weighted", [False, True])
+def test_under_skew_auto_gains_where_nest_loses(is_weighted):
+    rng = np.random.default_rng(0)
+    truth = rng.normal(0, 0.3, 2000)
+    values = truth[:, None] + rng.lognormal(0, 1, (2000, 10)) - np.exp(0.5)
+    values[np.arange(10) >= rng.integers(4, 11, (2000, 1))] = np.nan
+    weight = rng.uniform(0.8, 1.25, np.isfinite(values).sum()) if is_weighted else None
+    data = replicates(values, weight=weight)
+    auto, nest = fit(data), fit(data, "nest")
+    assert squared_error(auto.estimate, truth) < 0.25 * squared_error(auto.raw, truth)
+    assert squared_error(auto.estimate, truth) < 0.5 * squared_error(nest.estimate, truth)
+    assert sum(auto.tuning.blend.values()) == pytest.approx(1)
+    assert auto.tuning.blend["nest"] < 0.3
+    assert auto.verdict.kind == "better"
+
+
+def test_under_normal_noise_auto_costs_next_to_nothing_and_knows_its_gain():
+    table = normal_table(3000, m=12)
+    auto, nest = fit(replicates(table.values)), fit(replicates(table.values), "nest")
+    assert table.loss(auto.estimate) < 1.02 * table.loss(nest.estimate)
+    checked, actual = auto.tuning.validation, table.loss(auto.estimate) / table.loss(auto.raw)
+    assert checked.scheme == "random replicates"
+    assert checked.relative_error == pytest.approx(actual, abs=3 * checked.standard_error + 0.03)
+
+
+def test_units_far_apart_get_the_verdict_that_shrinkage_does_not_help():
+    verdict = fit(replicates(normal_table(spread=100).values)).verdict
+    assert verdict.kind == "no_gain"
+    assert "doesn't clearly help" in verdict.sentence
+
+
+@pytest.mark.parametrize(
+    ("data", "reason"),
+    [
+        (summary(normal_table().values), "no replicates to hold out"),
+        (replicates(normal_table(m=2).values), "too few replicates"),
+    ],
+)
+def test_with_nothing_to_hold_out_auto_is_nest_and_says_so(data, reason):
+    result = fit(data)
+    assert np.array_equal(result.estimate, fit(data, "nest").estimate)
+    assert "falls back to `nest`" in result.notes[0]
+    assert reason in result.notes[0]
+    assert result.verdict.kind == "unchecked"
+
+
+def drifting(step):
+    rng = np.random.default_rng(1)
+    truth = rng.normal(size=(500, 1)) + np.cumsum(rng.normal(0, step, (500, 16)), axis=1)
+    return truth[:, -1], replicates(truth + rng.normal(size=truth.shape), timed=True)
+
+
+def test_a_half_life_is_chosen_for_drifting_units():
+    truth, data = drifting(0.4)
+    recent, equal = fit(data, "nest", half_life="auto"), fit(data, "nest")
+    # The Kalman gain for this walk is 0.33, a half-life of 1.7 periods.
+    assert 1 <= recent.settings.half_life <= 3
+    assert squared_error(recent.estimate, truth) < 0.6 * squared_error(equal.estimate, truth)
+    assert np.array_equal(recent.raw, equal.raw)
+
+
+def test_no_half_life_is_chosen_for_steady_units():
+    result = fit(drifting(0)[1], half_life="auto")
+    assert result.settings.half_life is None
+    assert "all periods count equally" in result.notes[0]
+    assert result.tuning.validation.scheme == "later periods"
+
+
+def test_backtests_fit_on_the_window_before_what_they_score():
+    periods = np.tile(np.arange(20.0), (10, 1))
+    rows = replicates(periods, timed=True).rows
+    folds = list(later_periods(rows, Settings(window=4, horizon=3), most=2))
+    assert [fold.held_out[0] for fold in folds] == [18, 15]
+    assert [fold.sample.summary.mean[0] for fold in folds] == [14.5, 11.5]
+
+
+def test_random_folds_hold_each_replicate_out_at_most_once():
+    rows = replicates(np.tile(2.0 ** np.arange(6), (10, 1))).rows
+    folds = list(random_replicates(rows, Settings(), most=6))
+    assert np.array_equal(np.sum([fold.held_out for fold in folds], axis=0), np.full(10, 63))
+    for fold in folds:
+        assert fold.sample.summary.mean * 5 + fold.held_out == pytest.approx(np.full(10, 63))
+
+
+def test_the_corrected_ratio_is_unbiased():
+    values = np.random.default_rng(2).normal(1.5, 2, (100_000, 6))
+    assert unbiased_ratio(summary(values, family="sharpe")).mean() == pytest.approx(0.75, abs=0.01)
+
+
+def test_a_shock_that_all_funds_share_is_taken_out_of_their_ratios():
+    rng = np.random.default_rng(3)
+    ratio = rng.normal(0, 0.3, 300)
+    booms_and_busts = np.repeat([-0.8, 0.8] * 5, 6)
+    returns = ratio[:, None] + booms_and_busts + rng.normal(size=(300, 60))
+    result = fit(replicates(returns, timed=True, family="sharpe"), window=6, horizon=6)
+    assert result.tuning.blend["without_shock"] > 0.3
+    assert squared_error(result.estimate, ratio) < 0.5 * squared_error(result.raw, ratio)
+
+
+def test_ratios_without_earlier_windows_lean_on_the_safe_candidates():
+    result = fit(replicates(normal_table().values, timed=True, family="sharpe"))
+    assert result.tuning.blend == {"unbiased": 0.5, "linear": 0.5}
+    assert "unchecked" in result.notes[0]
+
+
+def test_a_summary_can_be_predicted_by_a_blend_that_wants_quartiles():
+    rng = np.random.default_rng(4)
+    values = rng.normal(0, 2, (1500, 1)) + rng.uniform(-2, 2, (1500, 12))
+    result = fit(replicates(values))
+    assert result.tuning.blend["regression"] > 0.5
+    predicted = result.predict(summary(values[:5]))
+    assert predicted.estimate == pytest.approx(result.estimate[:5], abs=1)
+    assert "no quartiles" in predicted.notes[0]
+
+
+@given(st.integers(0, 1000))
+def test_the_blend_is_the_constrained_least_squares_solution(seed):
+    rng = np.random.default_rng(seed)
+    misses, anchor = rng.normal(size=(30, 1)) + rng.normal(size=(30, 4)), np.eye(4)[0]
+
+    def loss(weights):
+        return np.sum((misses @ weights) ** 2) + np.sum((weights - anchor) ** 2)
+
+    total = optimize.LinearConstraint(np.ones(4), 1, 1)
+    expected = optimize.minimize(loss, anchor, bounds=[(0, 1)] * 4, constraints=total, tol=1e-10)
+    assert best_on_simplex(misses, anchor) == pytest.approx(expected.x, abs=1e-4)
+
+
+@pytest.mark.parametrize("method", ["nest", "auto"])
+@pytest.mark.parametrize("family", ["normal", "sharpe"])
+def test_intervals_cover_even_among_the_luckiest(method, family):
+    table = normal_table(5000, m=12, seed=11)
+    truth = table.mean / (table.sd if family == "sharpe" else 1)
+    result = fit(replicates(table.values, family=family), method)
+    covers = (result.lower < truth) & (truth < result.upper)
+    assert 0.93 < covers.mean() < 0.97
+    assert covers[result.raw > np.quantile(result.raw, 0.9)].mean() > 0.91
+
+
+def test_the_level_and_the_threshold_can_be_set():
+    table = normal_table(4000)
+    result = fit(summary(table.values), "nest", level=0.5, threshold=0.4)
+    assert np.mean((result.lower < table.mean) & (table.mean < result.upper)) == pytest.approx(
+        0.5, abs=0.03
+    )
+    likely = result.probability > 0.6
+    assert np.mean(table.mean[likely] > 0.4) == pytest.approx(
+        result.probability[likely].mean(), abs=0.05
+    )
+
+
+def test_the_default_threshold_is_the_cohorts_mean_and_ties_share_a_rank():
+    result = fit(Summary([1, 3, 3, 2], 1, 5), "raw")
+    assert result.threshold == 2.25
+    assert list(result.rank) == [4, 1, 1, 3]
+    assert list(fit(Replicates(["b", "a"], [1, 2]), "raw").unit) == ["a", "b"]

@@ -1,0 +1,85 @@
+"""The rules that keep data flowing one way."""
+
+import ast
+import doctest
+import re
+import subprocess
+import sys
+import tomllib
+from importlib import import_module
+
+import pytest
+
+from support.source import PACKAGES, ROOT, modules
+
+MODULES = modules()
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+MAY_IMPORT = {
+    "nest_core": {"nest_core"},
+    "nestflow.sql": set(),
+    "nestflow.tasks": {"nest_core", "nestflow.sql", "nestflow.tasks"},
+    "nestflow.flows": {"nestflow.tasks", "nestflow.flows"},
+}
+
+
+def package_of(name):
+    return next((p for p in PACKAGES.values() if f"{name}.".startswith(f"{p}.")), None)
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{path} has a relative import"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+def libraries(package):
+    return {
+        name.partition(".")[0]
+        for module, path in MODULES.items()
+        for name in imports(path)
+        if package_of(module) == package and not package_of(name)
+    } - sys.stdlib_module_names
+
+
+def test_each_package_imports_only_those_below_it():
+    wrong = [
+        (module, name)
+        for module, path in MODULES.items()
+        for name in imports(path)
+        if package_of(name) not in {None, *MAY_IMPORT[package_of(module)]}
+    ]
+    assert wrong == []
+
+
+def test_each_package_keeps_to_its_libraries():
+    assert libraries("nest_core") == {"numpy", "scipy", "cvxpy"}
+    assert libraries("nestflow.sql") == set()
+    assert not libraries("nestflow.tasks") & {"prefect", "prefect_dask"}
+    assert "duckdb" not in libraries("nestflow.flows")
+
+
+def test_every_library_is_declared():
+    extras = PROJECT["project"]["optional-dependencies"]
+    declared = PROJECT["project"]["dependencies"] + extras["demo"] + extras["dask"]
+    names = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in declared}
+    assert set().union(*map(libraries, PACKAGES.values())) <= names
+
+
+def test_importing_nest_core_loads_no_heavy_library():
+    code = "import sys, nest_core; print({'cvxpy', 'pandas', 'duckdb'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_every_package_goes_into_the_wheel():
+    packages = {name for name, path in MODULES.items() if path.name == "__init__.py"}
+    assert packages == set(PROJECT["tool"]["setuptools"]["packages"])
+
+
+@pytest.mark.parametrize("name", [n for n, path in MODULES.items() if ">>>" in path.read_text()])
+def test_docstring_examples_run(name):
+    failed, attempted = doctest.testmod(import_module(name))
+    assert attempted
+    assert not failed
