@@ -5,11 +5,7 @@
 Both write a database file, each in a process of its own, with imports left out of the time.
 """
 
-import resource
-import sys
 from argparse import ArgumentParser
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
@@ -17,6 +13,7 @@ from time import perf_counter
 # DuckDB would import these during its first query.
 import pandas  # noqa: F401
 import pyarrow.dataset  # noqa: F401
+from harness import gibibytes, in_new_process
 
 from nestflow.tasks.database import connect
 from nestflow.tasks.ingest import ingest
@@ -52,21 +49,16 @@ def timed(step: str, folder: Path) -> tuple[float, float]:
             connection.execute("create table t as from read_csv(?)", [str(folder / "rows.csv")])
         else:
             ingest(connection, study)
-    seconds = perf_counter() - start
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return seconds, peak / (2**30 if sys.platform == "darwin" else 2**20)
+    return perf_counter() - start, gibibytes()
 
 
 def measure(rows: int, repeats: int) -> float:
     """Print a line of the table from the best of each step, and return ingest's seconds."""
     times: dict[str, list[tuple[float, float]]] = {"bare": [], "first": [], "again": []}
-    with (
-        TemporaryDirectory() as folder,
-        ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool,
-    ):
-        pool.submit(write_rows, Path(folder), rows).result()
+    with TemporaryDirectory() as folder:
+        in_new_process(write_rows, Path(folder), rows)
         for step in list(times) * repeats:
-            times[step].append(pool.submit(timed, step, Path(folder)).result())
+            times[step].append(in_new_process(timed, step, Path(folder)))
     (bare, _), (first, peak), (again, _) = map(min, times.values())
     print(
         f"| {rows:,} | {bare:.2f} | {first:.2f} | {first / bare:.2f} | {peak:.2f} | {again:.2f} |"

@@ -20,7 +20,8 @@ from nest_core.tuning import Tuning
 _FOLDS = 4
 _RATIO_BACKTESTS = 6
 _ONLY_NEST = {"nest": 1.0}
-_SAFE_FOR_RATIOS = {"unbiased": 0.5, "linear": 0.5}
+_FOR_RATIOS = dict.fromkeys(("nest", "moderated", "linear"), 1 / 3)
+_FOR_TIMED_RATIOS = dict.fromkeys(("unbiased", "moderated", "linear"), 1 / 3)
 """Returns share shocks, which `nest` takes for signal: it has to earn its weight in backtests."""
 
 
@@ -36,9 +37,11 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
         return _as_nest(sample, settings, "The units have too few replicates to hold any out")
 
     candidates, bandwidths = Candidates.fit(sample.statistics, settings.seed)
-    anchor = _SAFE_FOR_RATIOS if family.is_ratio else _ONLY_NEST
+    anchor = _ONLY_NEST
+    if family.is_ratio:
+        anchor = _FOR_TIMED_RATIOS if is_backtest else _FOR_RATIOS
     if not folds:
-        note = "There is too little to hold out, so `auto` averages two cautious ratios, unchecked."
+        note = "There is too little to hold out, so `auto` uses its cautious blend, unchecked."
         state = {"candidates": pack(candidates), "coefficients": []}
         return Tuning(tuple(bandwidths), dict(anchor), None, (note,), state)
     blend = validate(folds, anchor, is_backtest, settings.seed)

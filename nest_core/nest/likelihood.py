@@ -43,7 +43,7 @@ def maximise(model: Model, start: Floats, prior_mean: Floats, prior_sd: Floats) 
     def penalty(point: Floats) -> float:
         return 0.5 * float(prior_precision @ (point - prior_mean) ** 2)
 
-    point = start
+    point, radius = start, _LONGEST_STEP / 2
     value, gradients_at = model(point)
     gradients = gradients_at()
     slope = gradients.sum(axis=1) - prior_precision * (point - prior_mean)
@@ -52,14 +52,16 @@ def maximise(model: Model, start: Floats, prior_mean: Floats, prior_sd: Floats) 
         step = np.linalg.solve(curvature, slope)
         if slope @ step < 2 * _TOLERANCE:
             break
-        step *= min(1.0, _LONGEST_STEP / np.abs(step).max())
+        step *= min(1.0, radius / np.abs(step).max())
         for _ in range(12):
             trial, gradients_at = model(point + step)
             if trial - penalty(point + step) > value - penalty(point) + 0.05 * (slope @ step):
                 break
             step *= 0.4
+            radius = np.abs(step).max()
         else:
             break
+        radius = min(1.5 * radius, _LONGEST_STEP)
         point, value, gradients = point + step, trial, gradients_at()
         new_slope = gradients.sum(axis=1) - prior_precision * (point - prior_mean)
         change, slope = slope - new_slope, new_slope

@@ -13,12 +13,14 @@ import numpy as np
 
 from nest_core.arrays import Floats, Mask
 from nest_core.nest.frame import Units
-from nest_core.nest.likelihood import Model, softmax
+from nest_core.nest.likelihood import Model
 from nest_core.nest.variance_prior import Nodes
 
 CENTRE, LOG_VARIANCE, LOGIT = range(3)
 CONSTANT, SQUASHED, SD, LOG, FIRST_SIDE = range(5)
 _WILD_SPREAD = 5.0
+_LARGEST_EXPONENT = 70
+_FLOOR = np.exp(np.float32([-_LARGEST_EXPONENT]))
 
 
 class Design(NamedTuple):
@@ -89,18 +91,27 @@ class Components(NamedTuple):
 def evaluate(coefficients: Floats, design: Design) -> Components:
     """Return each component's weight, variance and density at every node."""
     centre, log_variance, logit = (_linear(part, design.features) for part in coefficients)
-    weight = softmax(logit)
-    prior_variance = np.exp(np.clip(log_variance, -300, 300))
-    inverse = 1 / (prior_variance + design.noise)
+    odds = _quick_exp(logit - logit.max(axis=0))
+    weight = (odds / odds.sum(axis=0)).astype(float)
+    prior_variance = _quick_exp(log_variance).astype(float)
+    inverse = prior_variance + design.noise
+    np.reciprocal(inverse, out=inverse)
     residual = design.mean - centre
-    density = residual * residual * inverse
-    # Denormal numbers would slow every later step, and the wild component outweighs them.
-    np.minimum(density, 1000, out=density)
-    density *= -0.5
-    np.exp(density, out=density)
-    density *= np.sqrt(inverse)
+    exponent = residual * inverse
+    exponent *= residual
+    exponent *= -0.5
+    density = np.sqrt(inverse)
+    # Less the floor, so that the wild component outweighs the others however far out a unit is.
+    density *= _quick_exp(exponent) - _FLOOR
     density *= weight * design.node_weights[:, None]
     return Components(weight, prior_variance, inverse, residual, density)
+
+
+def _quick_exp(exponent: Floats) -> Floats:
+    """Return exp in single precision, which is several times faster and right to seven digits."""
+    clipped = np.empty(exponent.shape, np.float32)
+    np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT, out=clipped, casting="unsafe")
+    return np.exp(clipped, out=clipped)
 
 
 def _linear(coefficients: Floats, features: Floats) -> Floats:

@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import digamma, gammaln, polygamma
+from scipy.special import digamma, gammaln, zeta
 
-from nest_core.arrays import Floats
+from nest_core.arrays import Floats, Integers
 from nest_core.nest.frame import Units
 from nest_core.nest.likelihood import Maximum, Model, maximise, shares, softmax
 
@@ -21,6 +21,7 @@ _MOST_COMPONENTS = 4
 _WILD_SPAN = 60.0
 """The flat component is spread over this many units of log s²."""
 _SMALL_SIDE = 1e-4
+_LARGEST_LOG = 500
 _NODES, _NODE_WEIGHTS = hermegauss(5)
 
 
@@ -116,7 +117,9 @@ class VariancePrior:
         distinct, which = np.unique(np.where(has_variance, k, 1), return_inverse=True)
         log_rate = self.log_rate[:, None] + self.slopes @ units.side
         log_squares = np.log(distinct)[which] + units.log_variance
-        log_density, growth = _log_density(shape, log_squares - log_rate, distinct, which)
+        log_ratio = np.minimum(log_squares - log_rate, _LARGEST_LOG)
+        growth = np.log(1 + np.exp(log_ratio))
+        log_density = _log_density(shape, log_ratio, growth, distinct, which)
         density = self.weight[:, None] * np.where(has_variance, np.exp(log_density), 1)
         weights = np.vstack(
             [density, _flat_density(units, self.wild_density, self.typical) * has_variance]
@@ -127,8 +130,8 @@ class VariancePrior:
         shapes = np.vstack([shape + np.append(0, distinct), np.append(1, distinct)])
         column = np.where(has_variance, which + 1, 0)
         log_rates = np.vstack([log_rate + growth * has_variance, log_squares])
-        means = log_rates - digamma(shapes)[:, column]
-        variances, thirds = polygamma(1, shapes)[:, column], -polygamma(2, shapes)[:, column]
+        means = log_rates - digamma(shapes).take(column, axis=1)
+        variances, thirds = zeta(2, shapes).take(column, axis=1), 2 * zeta(3, shapes).take(column, axis=1)
         mean = np.einsum("cn,cn->n", weights, means)
         offsets = means - mean
         squares = offsets * offsets
@@ -152,13 +155,11 @@ def _unpack(parameters: Floats, size: int) -> tuple[Floats, Floats, Floats, Floa
 
 
 def _log_density(
-    shape: Floats, log_ratio: Floats, distinct: Floats, which: Floats
-) -> tuple[Floats, Floats]:
-    """Return the log density of log s², and log(1 + t), where t = k·s²/b = exp(`log_ratio`)."""
-    growth = np.log1p(np.exp(np.minimum(log_ratio, 600)))
+    shape: Floats, log_ratio: Floats, growth: Floats, distinct: Floats, which: Integers
+) -> Floats:
+    """Return the log density of log s², given log t and `growth` = log(1 + t), for t = k·s²/b."""
     constant = gammaln(shape + distinct) - gammaln(shape) - gammaln(distinct)
-    k = distinct[which]
-    return constant[:, which] + k * (np.minimum(log_ratio, 600) - growth) - shape * growth, growth
+    return constant.take(which, axis=1) + distinct[which] * (log_ratio - growth) - shape * growth
 
 
 def likelihood(units: Units, size: int, wild_density: Floats) -> Model:
@@ -170,15 +171,17 @@ def likelihood(units: Units, size: int, wild_density: Floats) -> Model:
     def evaluate(parameters: Floats) -> tuple[float, Callable[[], Floats]]:
         weight, shapes, log_rate, slopes = _unpack(parameters, size)
         shape = shapes[:, None]
-        log_ratio = log_squares - slopes @ units.side - log_rate[:, None]
-        log_density, growth = _log_density(shape, log_ratio, distinct, which)
+        adjusted = np.minimum(log_squares - slopes @ units.side, _LARGEST_LOG)
+        spread = 1 + np.exp(adjusted) * np.exp(-log_rate)[:, None]
+        growth = np.log(spread)
+        log_density = _log_density(shape, adjusted - log_rate[:, None], growth, distinct, which)
         density = weight[:, None] * np.exp(log_density)
         total = density.sum(axis=0) + wild_density
 
         def gradients() -> Floats:
             posterior = density / total
-            by_scale = posterior * (shape - (shape + k) * np.exp(-growth))
-            gain = (digamma(shape + distinct) - digamma(shape))[:, which]
+            by_scale = posterior * (shape - (shape + k) / spread)
+            gain = (digamma(shape + distinct) - digamma(shape)).take(which, axis=1)
             return np.vstack(
                 [
                     posterior - weight[:, None] * posterior.sum(axis=0),

@@ -117,7 +117,7 @@ def test_a_shock_that_all_funds_share_is_taken_out_of_their_ratios():
 
 def test_ratios_without_earlier_windows_lean_on_the_safe_candidates():
     result = fit(replicates(normal_table().values, timed=True, family="sharpe"))
-    assert result.tuning.blend == {"unbiased": 0.5, "linear": 0.5}
+    assert result.tuning.blend == dict.fromkeys(("unbiased", "moderated", "linear"), 1 / 3)
     assert "unchecked" in result.notes[0]
 
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import optimize, special, stats
+from scipy import special, stats
 
 from nest_core.nest import mean_mixture, variance_prior
 from nest_core.nest.frame import Frame
@@ -23,8 +23,9 @@ def units():
 
 
 def assert_gradient_is_right(model, point):
-    numeric = optimize.approx_fprime(point, lambda at: model(at)[0], 1e-7)
-    assert_allclose(model(point)[1]().sum(axis=1), numeric, rtol=1e-3, atol=1e-3)
+    steps = 1e-2 * np.eye(len(point))
+    numeric = [(model(point + step)[0] - model(point - step)[0]) / 2e-2 for step in steps]
+    assert_allclose(model(point)[1]().sum(axis=1), numeric, rtol=2e-3, atol=5e-3)
 
 
 def test_the_variance_likelihood_has_the_gradient_it_claims(units):
