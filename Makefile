@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-quick lint
+.PHONY: demo test test-quick lint docs
 
 demo: .venv/demo.installed
 	$(BIN)/nestflow demo
@@ -11,6 +11,9 @@ test: .venv/dev.installed
 
 test-quick: .venv/dev.installed
 	$(BIN)/pytest -m "not slow"
+
+docs: .venv/dev.installed
+	$(BIN)/python tests/support/reference.py
 
 # mypy can't follow the editable install's mapping, so it reads the packages through links.
 lint: .venv/dev.installed

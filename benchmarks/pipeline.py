@@ -32,6 +32,7 @@ def write_rows(folder: Path, units: int, cohort_size: int) -> None:
     rows = SETTINGS["weighted-4"].draw(units, 10, 3).data.rows
     drawn = pd.DataFrame({"i": rows.unit, "value": rows.value}).sample(frac=1, random_state=0)
     drawn["place"] = drawn.groupby("i").cumcount()
+    duckdb.execute("set enable_progress_bar = false")
     duckdb.from_df(drawn).query(
         "drawn",
         f"""

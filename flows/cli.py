@@ -1,5 +1,7 @@
 """The `nestflow` command."""
 
+import atexit
+import gc
 import os
 import sys
 from argparse import ArgumentParser
@@ -40,5 +42,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 0
 
 
+def start() -> int:
+    """Run `main` as the whole process."""
+    # Collecting garbage during the imports and at exit would take a quarter of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
+    return main()
+
+
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(start())

@@ -27,7 +27,8 @@ def task_runner(settings: Runner) -> Iterator[TaskRunner[Any]]:
     """Yield the runner that the study asks for."""
     if settings.dask is None:
         workers = settings.workers or min(os.cpu_count() or 1, _MOST_THREADS)
-        with threadpool_limits(1), ThreadPoolTaskRunner(max_workers=workers) as threads:
+        threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=workers)
+        with threadpool_limits(1), threads:
             yield threads
         return
     try:

@@ -12,11 +12,10 @@ from nest_core.rows import Rows
 from nest_core.sample import Sample, Settings
 from nest_core.status import Status
 from nest_core.summary import Summary
-from nest_core.tuning import ALGORITHM_VERSION, Tuning, Validation
+from nest_core.tuning import Tuning, Validation
 from nest_core.verdict import Verdict
 
 __all__ = [
-    "ALGORITHM_VERSION",
     "FAMILIES",
     "METHODS",
     "HalfLifeChoice",

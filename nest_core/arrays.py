@@ -19,7 +19,7 @@ def as_floats(values: ArrayLike, name: str) -> Floats:
         if hasattr(values, "isna") and hasattr(values, "to_numpy"):
             return np.asarray(values.to_numpy(dtype=float, na_value=np.nan))
         if isinstance(values, np.ma.MaskedArray):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"`{name}` must hold numbers only ({error}).") from None
@@ -63,7 +63,7 @@ def as_covariates(values: ArrayLike | None, length: int) -> Floats:
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.ndim != 2 or len(matrix) != length:
         raise InputError(f"`covariates` has shape {matrix.shape}. Pass {length} rows.")
-    require(~np.isinf(matrix).any(axis=1), matrix, "covariates", "finite")
+    require(np.isinf(matrix).sum(axis=1) == 0, matrix, "covariates", "finite")
     return matrix
 
 

@@ -24,7 +24,7 @@ def unpack(kind: type[T], plain: Any) -> T:
 
 def _field(hint: Any, plain: Any) -> Any:
     if isinstance(plain, dict):
-        return unpack(hint if is_dataclass(hint) else get_args(hint)[0], plain)
+        return unpack(hint if isinstance(hint, type) else get_args(hint)[0], plain)
     if get_origin(hint) is list:
         return [_field(get_args(hint)[0], item) for item in plain]
     return np.array(plain, dtype=float) if isinstance(plain, list) else plain

@@ -3,9 +3,6 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
 
-ALGORITHM_VERSION = 1
-"""Part of every cache key. Raise it with any change that alters a tuning or an estimate."""
-
 
 @dataclass(frozen=True)
 class Candidate:

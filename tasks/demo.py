@@ -104,8 +104,8 @@ def _batting() -> pd.DataFrame:
     return pd.DataFrame(columns).sort_values(["player", "year", "at_bats", "hits"])
 
 
-def _simulated_funds(n: int = 800) -> pd.DataFrame:
-    rng = np.random.default_rng(0)
+def _simulated_funds() -> pd.DataFrame:
+    n, rng = 800, np.random.default_rng(0)
     months = pd.period_range("2019-01", "2024-12", freq="M").astype(str)
     volatility = rng.lognormal(np.log(0.03), 0.5, (n, 1))
     ratio = rng.normal(0.08, 0.22, (n, 1))

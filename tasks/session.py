@@ -7,7 +7,6 @@ from functools import cached_property
 
 import duckdb
 
-from nest_core import ALGORITHM_VERSION
 from nestflow import sql
 from nestflow.tasks.analysis.cache import Cache
 from nestflow.tasks.analysis.fitting import Failure
@@ -25,6 +24,7 @@ from nestflow.tasks.results.tables import append
 from nestflow.tasks.results.workspace import Workspace, locked, remove_database
 from nestflow.tasks.results.writing import Writer
 from nestflow.tasks.study import Study
+from nestflow.tasks.versions import pipeline_version
 
 Say = Callable[[str], None]
 
@@ -49,7 +49,7 @@ class Session:
         for warning in ingested.warnings:
             self._note("input", warning)
         run.settings = study.model_dump_json(include={"model", "evaluate"})
-        inputs = (ingested.fingerprint, run.settings, run.version, ALGORITHM_VERSION)
+        inputs = (ingested.fingerprint, run.settings, pipeline_version())
         run.fingerprint = hashlib.sha256(repr(inputs).encode()).hexdigest()
         run.family, run.level = study.model.family, study.model.level
         run.primary_method, run.baseline = study.methods[0], study.evaluate.baseline

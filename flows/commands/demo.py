@@ -12,7 +12,10 @@ def register(commands: Commands) -> None:
     """Add the command."""
     parser = add_command(commands, "demo", "write two example studies and run them", demo)
     parser.add_argument(
-        "--dir", type=Path, default=Path("nestflow-demo"), help="default: nestflow-demo"
+        "--dir",
+        type=Path,
+        default=Path("nestflow-demo"),
+        help="where to write them (default: nestflow-demo)",
     )
 
 

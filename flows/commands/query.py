@@ -13,7 +13,10 @@ def register(commands: Commands) -> None:
     parser.add_argument("study", type=Path, metavar="STUDY", help="the study file")
     parser.add_argument("sql", metavar="SQL", help='such as "select * from latest_predictions"')
     parser.add_argument(
-        "--format", choices=("table", "csv", "json"), default="table", help="default: table"
+        "--format",
+        choices=("table", "csv", "json"),
+        default="table",
+        help="how to print the rows (default: table)",
     )
 
 

@@ -44,7 +44,7 @@ def validate(
     group = np.unique(card.unit, return_inverse=True)[1] % _GROUPS
     groups = [group == index for index in np.unique(group)]
 
-    coefficients = np.empty(0)
+    coefficients: Floats = np.empty(0)
     if designs:
         design, start = np.vstack(designs), table[:, names.index("raw")]
         moves, predicted = card.held_out - start, start.copy()

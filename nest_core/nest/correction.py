@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nest_core.arrays import Floats
+from nest_core.arrays import Floats, Integers
 from nest_core.nest.frame import Units
 from nest_core.nest.kernel import (
     choose_landmarks,
@@ -32,8 +32,6 @@ _LARGEST_LOG_FACTOR = 2.0
 _CELL_WIDTH = 0.1
 """Units this close are left out together, or copies of a unit would vouch for its noise."""
 _CAUTION = 0.5
-_PRIOR_FOR_NONE = 1.0
-_TEMPERATURE = 4.0
 
 
 class Start(NamedTuple):
@@ -95,8 +93,8 @@ class Correction:
             step: str, axis: int, quadratic: Floats, linear: Floats, derivative: Floats, unit: float
         ) -> tuple[list[Floats], list[Candidate]]:
             """Minimise Σ [(quadratic·f)² + 2·linear·f + 2·derivative·∂f/∂z_axis] over f = Φb."""
-            quadratic = np.sqrt(np.bincount(cell, quadratic**2))
-            linear, derivative = np.bincount(cell, linear), np.bincount(cell, derivative)
+            quadratic = np.sqrt(_by_cell(quadratic**2, cell))
+            linear, derivative = _by_cell(linear, cell), _by_cell(derivative, cell)
             paths = []
             for bandwidth, kernel, basis, phi in zip(
                 BANDWIDTHS, kernels, bases, features, strict=True
@@ -105,12 +103,11 @@ class Correction:
                 slope *= derivative[:, None]
                 slope += linear[:, None] * phi
                 paths.append(solve_path(quadratic[:, None] * phi, slope, unit * RIDGES))
-            return average_paths(
-                step, BANDWIDTHS, RIDGES, paths, _TEMPERATURE, _PRIOR_FOR_NONE, _CAUTION
-            )
+            return average_paths(step, BANDWIDTHS, RIDGES, paths, caution=_CAUTION)
 
         k, precision = units.half_degrees, start.precision
-        gammas, candidates = [np.zeros(basis.shape[1]) for basis in bases], []
+        gammas: list[Floats] = [np.zeros(basis.shape[1]) for basis in bases]
+        candidates: list[Candidate] = []
         if k.any():
             q = np.exp(units.log_variance) * precision
             by_log_variance = np.full(len(k), -1 / coordinates.scale[1])
@@ -141,6 +138,10 @@ class Correction:
             sums += coefficients @ kernel.T
         h, g = sums
         return start.mean + self.coordinates.reach(start.noise) * g, start.precision * _factor(h)
+
+
+def _by_cell(column: Floats, cell: Integers) -> Floats:
+    return np.bincount(cell, column).astype(float, copy=False)
 
 
 def _factor(h: Floats) -> Floats:

@@ -20,7 +20,7 @@ CENTRE, LOG_VARIANCE, LOGIT = range(3)
 CONSTANT, SQUASHED, SD, LOG, FIRST_SIDE = range(5)
 _WILD_SPREAD = 5.0
 _LARGEST_EXPONENT = 70
-_FLOOR = np.exp(np.float32([-_LARGEST_EXPONENT]))
+_FLOOR = np.exp(np.array([-_LARGEST_EXPONENT], np.float32))
 
 
 class Design(NamedTuple):

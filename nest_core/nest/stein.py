@@ -12,9 +12,11 @@ import numpy as np
 from nest_core.arrays import Floats
 from nest_core.tuning import Candidate
 
+_TEMPERATURE = 4.0
+
 
 class RidgePath(NamedTuple):
-    """For each ridge: the minimiser b (a column), its leave-one-out score and that's error."""
+    """For each ridge: the minimiser b (a column), its leave-one-out score, and its error."""
 
     coefficients: Floats
     scores: Floats
@@ -43,21 +45,17 @@ def average_paths(
     bandwidths: Sequence[float],
     ridges: Floats,
     paths: Sequence[RidgePath],
-    temperature: float = 4.0,
-    prior_for_none: float = 1.0,
     caution: float = 0.0,
 ) -> tuple[list[Floats], list[Candidate]]:
-    """Average the candidates, and no correction, with weights exp(−score / temperature).
+    """Average the candidates, and no correction, with weights exp(−score / 4).
 
-    `prior_for_none` multiplies the weight of no correction, and `caution` adds that many standard
-    errors to each score, since the most flexible candidates' are the noisiest.
-    Return each bandwidth's weighted
-    coefficients, to be summed over bandwidths, and the record of the candidates.
+    `caution` adds that many standard errors to each score, since the most flexible candidates'
+    are the noisiest. Return each bandwidth's weighted coefficients, to be summed over
+    bandwidths, and the record of the candidates.
     """
     cautious = [path.scores + caution * path.standard_errors for path in paths]
     scores = np.append(np.concatenate(cautious), 0.0)
-    weights = np.exp((scores.min() - scores) / temperature)
-    weights[-1] *= prior_for_none
+    weights = np.exp((scores.min() - scores) / _TEMPERATURE)
     weights /= weights.sum()
     grid = [(float(bandwidth), float(ridge)) for bandwidth in bandwidths for ridge in ridges]
     best = int(np.argmin(scores))

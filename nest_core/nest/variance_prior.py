@@ -131,7 +131,10 @@ class VariancePrior:
         column = np.where(has_variance, which + 1, 0)
         log_rates = np.vstack([log_rate + growth * has_variance, log_squares])
         means = log_rates - digamma(shapes).take(column, axis=1)
-        variances, thirds = zeta(2, shapes).take(column, axis=1), 2 * zeta(3, shapes).take(column, axis=1)
+        variances, thirds = (
+            zeta(2, shapes).take(column, axis=1),
+            2 * zeta(3, shapes).take(column, axis=1),
+        )
         mean = np.einsum("cn,cn->n", weights, means)
         offsets = means - mean
         squares = offsets * offsets

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nest_core import ALGORITHM_VERSION, METHODS, Rows, Sample, Settings, Summary
+from nest_core import METHODS, Rows, Sample, Settings, Summary
 from nestflow.tasks.phrases import printable
 from nestflow.tasks.study import Study
+from nestflow.tasks.versions import algorithm_version
 
 _UNBATCHED = 12
 """Up to this many cohorts each get their own task, and their own name in Prefect's UI."""
@@ -45,7 +46,7 @@ class Job:
         The statistics are safe to hash because SQL sums each unit's rows in one fixed order.
         """
         settings = replace(self.settings, level=0.5, threshold=None)
-        digest = hashlib.sha256(repr((ALGORITHM_VERSION, purpose, settings)).encode())
+        digest = hashlib.sha256(repr((algorithm_version(), purpose, settings)).encode())
         if (sample := self.sample) is not None:
             digest.update(sample.summary.family.name.encode())
             arrays = [*_arrays(sample.summary), *_arrays(sample.recent), *_arrays(sample.history)]

@@ -31,7 +31,9 @@ def _width(text: str) -> int:
 
 def markdown_text(text: str) -> str:
     """Return Markdown that shows `text` as it is: no markup, no HTML and no link."""
-    return re.sub(r"[^\w ,]|_", lambda found: f"&#{ord(found[0])};", printable(text))
+    escaped = re.sub(r"[\\`*_\[\]<>|&~#!$]|^[-+]", r"\\\g<0>", printable(text))
+    # A renderer makes links of bare addresses whatever is escaped, but not across a code span.
+    return re.sub(r"(?i)(?:www\.|://|@)+", r"`\g<0>`", escaped)
 
 
 def markdown_table(header: Cells, rows: Sequence[Cells], text_columns: Collection[int]) -> str:

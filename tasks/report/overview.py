@@ -13,7 +13,9 @@ from nestflow.tasks.phrases import counted
 from nestflow.tasks.results.reading import Record, records
 
 METRICS = ("TSE", "NSE", "WAE", "WSE", "SSE", "TSEp")
-STATUS_MEANINGS = {**MEANINGS, "failed": "The fit of its cohort failed."}
+STATUS_MEANINGS = {status.value: meaning for status, meaning in MEANINGS.items()} | {
+    "failed": "The fit of its cohort failed."
+}
 _VERDICT_COUNTS = {
     "better": "the estimates beat the raw values in {}",
     "no_gain": "shrinkage doesn't clearly help in {}",

@@ -37,7 +37,7 @@ def raw_against_estimate(points: Sequence[Record]) -> Plot | None:
     axes.plot([low, high], [low, high], color=_GREY, linewidth=1)
     _scatter(axes, raw, estimate)
     axes.set(xlim=(low, high), ylim=(low, high))
-    beyond = np.sum((np.minimum(raw, estimate) < low) | (np.maximum(raw, estimate) > high))
+    beyond = (np.minimum(raw, estimate) < low) | (np.maximum(raw, estimate) > high)
     caption = "A dot on the line kept its raw value. The flatter the cloud, the more was luck."
     return _finish(axes, "Raw value against estimate", caption + _off_scale(beyond))
 
@@ -59,7 +59,7 @@ def shrinkage_against_evidence(points: Sequence[Record]) -> Plot | None:
     low, high = _limits(np.append(move, 0))
     axes.set_ylim(low, high)
     caption = "Units with little evidence should move most, and those with plenty hardly at all."
-    beyond = np.sum((move < low) | (move > high))
+    beyond = (move < low) | (move > high)
     return _finish(axes, "How far units moved", caption + _off_scale(beyond))
 
 
@@ -77,7 +77,7 @@ def variances(points: Sequence[Record]) -> Plot | None:
         _log_scale(axes, axis, np.array([low, high]))
     axes.set(xlim=(low, high), ylim=(low, high))
     caption = "A few replicates measure a unit's noise badly too, so the extremes are drawn in."
-    beyond = np.sum((before < low) | (before > high))
+    beyond = (before < low) | (before > high)
     return _finish(axes, "Noise, before and after", caption + _off_scale(beyond))
 
 
@@ -182,8 +182,8 @@ def _limits(values: Column) -> tuple[float, float]:
     return float(low - margin), float(high + margin)
 
 
-def _off_scale(count: int) -> str:
-    return f" Off the scale: {count:,}." if count else ""
+def _off_scale(is_beyond: NDArray[np.bool_]) -> str:
+    return f" Off the scale: {is_beyond.sum():,}." if is_beyond.any() else ""
 
 
 def _finish(axes: Axes, title: str, caption: str) -> Plot:

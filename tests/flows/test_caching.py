@@ -2,6 +2,7 @@
 
 import pytest
 
+from nestflow.tasks import versions
 from nestflow.tasks.errors import InputError
 from support.lab import NEST, Lab, panel
 from support.prefect_api import of_flow_run
@@ -53,6 +54,13 @@ def test_a_new_seed_selects_again_and_a_new_name_or_schedule_does_not(lab):
     lab.describe(NEST + "seed = 1\n").run()
     assert (selected(lab, 2), selected(lab, 3)) == ([], ["a", "b"])
     assert lab.column("select path from loads") == [str(lab.folder / "data-renamed.csv")]
+
+
+def test_new_estimators_select_again(lab, monkeypatch):
+    lab.data(panel()).describe().run()
+    monkeypatch.setattr(versions, "_digest", lambda package: f"a later {package}")
+    lab.run()
+    assert selected(lab, 2) == ["a", "b"]
 
 
 def test_the_same_rows_in_any_order_give_the_same_bits(lab, tmp_path_factory):

@@ -185,8 +185,8 @@ def test_one_failing_cohort_does_not_cost_the_others(lab):
 
 def test_values_too_large_to_square_fail_their_cohort_alone(lab):
     frame = panel(n=10)
-    frame.loc[0, "value"] = 1e200
-    lab.data(frame).describe(FULL + "").run()
+    frame["w"] = 1.0
+    frame.loc[[0, 1], ["value", "w"]] = [[1e140, 1e100], [-1e140, 1e100]]
+    finished = lab.data(frame).describe(FULL, SOURCE + 'weight = "w"\n').run()
+    assert "too large to square" in finished.error
     assert lab.column("select count(estimate) from latest_predictions where cohort = 'b'") == [10]
-    left_out = lab.column("select count(*) from rejected_rows") == [1]
-    assert left_out or lab.statuses() == ["partial"]
