@@ -83,6 +83,8 @@ class Family:
     """The target, from a mean on the model's scale and a precision."""
     is_ratio: bool = False
     """Whether the target is the mean over the standard deviation."""
+    rounding_noise: float = 1e-13
+    """A spread under this share of the mean is what rounding leaves of a constant."""
     nominal_variance: float | None = None
     """1/τ as the model has it, for cohorts whose replicates can't tell."""
     to_user: Callable[[Floats], Floats] = _unchanged
@@ -108,7 +110,10 @@ FAMILIES = {
             from_user=_to_angle,
             pool=_pool_counts,
         ),
-        Family("sharpe", Likelihood.UNKNOWN_VARIANCE, target=_ratio, is_ratio=True),
+        # A return is a ratio of prices less one, which keeps few of their digits.
+        Family(
+            "sharpe", Likelihood.UNKNOWN_VARIANCE, target=_ratio, is_ratio=True, rounding_noise=1e-6
+        ),
         Family("known_variance", Likelihood.KNOWN_VARIANCE, nominal_variance=1.0),
         Family("gamma_rate", Likelihood.GAMMA_RATE, target=_reciprocal),
         Family("gamma_shape", Likelihood.GAMMA_SHAPE),

@@ -19,9 +19,6 @@ from nest_core.arrays import (
 from nest_core.errors import InputError
 from nest_core.families import Family, Likelihood, get_family
 
-ROUNDING_NOISE = 1e-13
-"""A spread under this share of the mean is what floating point leaves of a constant."""
-
 _PER_UNIT = ("mean", "variance", "count", "weight", "covariates", "unit")
 
 
@@ -100,7 +97,7 @@ class Summary:
         """Which units have a sample variance that is more than rounding noise."""
         with np.errstate(invalid="ignore", divide="ignore"):
             spread = np.sqrt(self.variance * self.count / self.weight)
-        return (self.count > 1) & (spread > ROUNDING_NOISE * np.abs(self.mean))
+        return (self.count > 1) & (spread > self.family.rounding_noise * np.abs(self.mean))
 
     @property
     def sample_precision(self) -> Floats:

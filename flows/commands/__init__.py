@@ -4,9 +4,11 @@ A module imports what its work needs inside the function that does it, so that `
 and only the commands that run a flow load Prefect.
 """
 
+import sys
 from argparse import ArgumentParser, Namespace, _SubParsersAction
 from collections.abc import Callable
-from typing import TypeAlias
+from io import TextIOWrapper
+from typing import TextIO, TypeAlias
 
 Commands: TypeAlias = "_SubParsersAction[ArgumentParser]"
 
@@ -18,3 +20,10 @@ def add_command(
     parser = commands.add_parser(name, help=summary, description=summary)
     parser.set_defaults(command=action)
     return parser
+
+
+def data_output() -> TextIO:
+    """Return standard output, set to write UTF-8 in any locale, as CSV and JSON should be."""
+    if isinstance(sys.stdout, TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    return sys.stdout

@@ -2,16 +2,15 @@
 
 import sys
 from argparse import Namespace
-from io import TextIOWrapper
 from pathlib import Path
 
-from nestflow.flows.commands import Commands
+from nestflow.flows.commands import Commands, add_command, data_output
 
 
 def register(commands: Commands) -> None:
     """Add the command."""
     summary = "read a study's input as a run would and say what was found; writes nothing"
-    parser = commands.add_parser("check", help=summary, description=summary)
+    parser = add_command(commands, "check", summary, check)
     parser.add_argument("study", type=Path, metavar="STUDY", help="the study file")
     parser.add_argument(
         "--source", type=Path, metavar="FILE", help="read this file in place of the study's source"
@@ -21,7 +20,6 @@ def register(commands: Commands) -> None:
         action="store_true",
         help="print only CSV: each unit's count, mean and variance on the model's scale",
     )
-    parser.set_defaults(command=check)
 
 
 def check(arguments: Namespace) -> None:
@@ -35,11 +33,7 @@ def check(arguments: Namespace) -> None:
     with trial_ingest(study) as (connection, ingested):
         for warning in ingested.warnings:
             print(f"warning: {warning}", file=sys.stderr)
-        if isinstance(sys.stdout, TextIOWrapper):
-            # CSV is UTF-8 in any locale. Prose suits the terminal, with escapes where it must.
-            encoding = "utf-8" if arguments.stats else None
-            sys.stdout.reconfigure(encoding=encoding, errors="backslashreplace")
         if arguments.stats:
-            write_stats(connection, sys.stdout)
+            write_stats(connection, data_output())
         else:
             print(*describe(connection, study, ingested), sep="\n")

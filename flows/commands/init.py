@@ -3,16 +3,15 @@
 import shlex
 import sys
 from argparse import Namespace
-from io import TextIOWrapper
 from pathlib import Path
 
-from nestflow.flows.commands import Commands
+from nestflow.flows.commands import Commands, add_command
 
 
 def register(commands: Commands) -> None:
     """Add the command."""
     summary = "look at a data file and write a commented study file for it"
-    parser = commands.add_parser("init", help=summary, description=summary)
+    parser = add_command(commands, "init", summary, init)
     parser.add_argument("file", type=Path, metavar="FILE", help="the data file")
     parser.add_argument(
         "--out", type=Path, metavar="STUDY", help="the file to write (default: NAME.toml, here)"
@@ -24,7 +23,6 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--header-row", type=int, metavar="N", help="the line of the column names, or 0 for none"
     )
-    parser.set_defaults(command=init)
 
 
 def init(arguments: Namespace) -> None:
@@ -35,8 +33,6 @@ def init(arguments: Namespace) -> None:
 
     reading = {key: getattr(arguments, key) for key in ("sheet", "table", "encoding", "header_row")}
     draft = draft_study(arguments.file, arguments.out, force=arguments.force, **reading)
-    if isinstance(sys.stdout, TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
     path = printable(shlex.quote(str(arguments.out or draft.path.name)))
     print(f"Wrote {path}, with these guesses:", *(f"  {line}" for line in draft.guesses), sep="\n")
     if draft.fault:

@@ -4,7 +4,7 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
-from nestflow.flows.commands import Commands, add_command
+from nestflow.flows.commands import Commands, add_command, data_output
 
 
 def register(commands: Commands) -> None:
@@ -25,4 +25,5 @@ def query(arguments: Namespace) -> None:
     from nestflow.tasks.report.querying import write_query
     from nestflow.tasks.study import load_study
 
-    write_query(load_study(arguments.study).results, arguments.sql, arguments.format, sys.stdout)
+    out = sys.stdout if arguments.format == "table" else data_output()
+    write_query(load_study(arguments.study).results, arguments.sql, arguments.format, out)

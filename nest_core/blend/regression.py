@@ -10,8 +10,6 @@ from nest_core.blend.candidates import Candidates, Guesses
 from nest_core.sample import Sample
 
 _QUANTILES = np.array([0, 0.25, 0.5, 0.75, 1])
-_RIDGE = 1.0
-"""Worth this many typical observations, and toward the raw mean."""
 
 
 def features(sample: Sample, candidates: Candidates, guesses: Guesses) -> Floats:
@@ -48,10 +46,12 @@ def _quantile_offsets(sample: Sample) -> Floats:
 
 
 def regress(regressors: Floats, moves: Floats, weight: Floats) -> Floats:
-    """Return the weighted ridge coefficients."""
+    """Return the weighted ridge coefficients, for weights that make a typical squared miss 1.
+
+    Regressors and moves share a unit, so each coefficient has a standard normal prior. That also
+    silences a regressor that is only rounding noise.
+    """
     gram = (regressors.T * weight) @ regressors
-    size = np.sqrt(np.diag(gram))
-    size[size == 0] = 1
-    ridge = np.eye(len(gram)) * _RIDGE / max(len(moves), 1)
-    moment = regressors.T @ (weight * moves)
-    return np.linalg.solve(gram / np.outer(size, size) + ridge, moment / size) / size
+    # The second term keeps collinear regressors solvable when they are huge.
+    ridge = np.diag(1 + 1e-10 * np.diag(gram))
+    return np.linalg.solve(gram + ridge, regressors.T @ (weight * moves))

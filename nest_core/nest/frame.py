@@ -35,7 +35,7 @@ class Units(NamedTuple):
     is_blank: Mask
 
     def take(self, keep: Mask | slice) -> "Units":
-        return self._make(column[..., keep] for column in self)
+        return Units._make(column[..., keep] for column in self)
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,10 @@ class Writer:
             start=str(split.start),
             stop=str(split.stop),
             unit_stats=sql.load("statistics/unit_stats", rows="held_out", keys="unit_id"),
-            target=sql.load(f"metrics/targets/{self._family.target}"),
+            target=sql.load(
+                f"metrics/targets/{self._family.target}",
+                rounding_noise=str(self._family.model.rounding_noise),
+            ),
         )
         with one_thread(connection):
             connection.execute(targets)

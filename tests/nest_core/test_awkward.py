@@ -76,11 +76,25 @@ def test_a_cohort_with_nothing_to_learn_from_keeps_its_raw_values_and_says_so(ru
     assert "raw values are kept" in result.notes[0]
 
 
-def test_a_constant_series_has_no_sharpe_ratio(run):
-    result = run(edited(0, slice(None), [0.1 + 0.2, 0.3] * 3), family="sharpe")
+STEADY_PRICES = 100 * 1.0001 ** np.arange(7)
+
+
+@pytest.mark.parametrize(
+    "constant", [0, [0.1 + 0.2, 0.3] * 3, STEADY_PRICES[1:] / STEADY_PRICES[:-1] - 1]
+)
+def test_a_constant_series_has_no_sharpe_ratio(run, constant):
+    result = run(edited(0, slice(None), constant), family="sharpe")
     assert np.isnan([result.raw[0], result.estimate[0], result.lower[0], result.rank[0]]).all()
     assert result.status[0] == "zero_variance"
     assert np.isfinite(result.estimate[1:]).all()
+
+
+def test_one_varying_unit_among_constant_ones_stays_near_its_data():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        values = np.repeat(np.round(rng.normal(size=(40, 1))), 3, axis=1)
+        values[0] = rng.normal(size=3)
+        assert np.abs(fit(replicates(values * 1e30)).estimate).max() < 1e31
 
 
 def test_yes_or_no_replicates_are_shrunk_by_auto():

@@ -16,8 +16,8 @@ COMMANDS = """\
 
 The exit status is 0 when done, 2 when the input is wrong, and 1 for anything else.
 
-`query` shows up to 1,000 rows as a table. As CSV it puts an apostrophe before text that a spreadsheet
-would run as a formula; JSON leaves text as it is.
+`query` shows up to 1,000 rows as a table. As CSV it puts an apostrophe before text that a
+spreadsheet would run as a formula; JSON leaves text as it is.
 """
 
 TABLES = """\
