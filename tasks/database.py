@@ -1,10 +1,11 @@
-"""DuckDB connections that never fetch an extension."""
+"""DuckDB connections that never fetch an extension, and blocks of work on them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 
 Connection = duckdb.DuckDBPyConnection
 
@@ -36,3 +37,17 @@ def transaction(connection: Connection) -> Iterator[None]:
             connection.rollback()
         raise
     connection.commit()
+
+
+@contextmanager
+def registered(connection: Connection, **tables: pa.Table) -> Iterator[None]:
+    """Let queries in the block read Arrow tables by name."""
+    for name, table in tables.items():
+        connection.register(name, table)
+    try:
+        yield
+    finally:
+        # In a failed transaction this fails too, and the first error is the one to report.
+        with suppress(duckdb.Error):
+            for name in tables:
+                connection.unregister(name)

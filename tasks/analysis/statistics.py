@@ -14,9 +14,8 @@ from nest_core import FAMILIES, METHODS, Rows, Sample, Summary
 from nestflow import sql
 from nestflow.tasks.analysis.jobs import Job, settings_of
 from nestflow.tasks.analysis.splits import Split
-from nestflow.tasks.database import Connection
+from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.results.tables import registered
 from nestflow.tasks.study import Study
 
 Columns = dict[str, NDArray[Any]]

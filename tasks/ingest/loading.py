@@ -9,13 +9,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from nestflow.tasks.database import Connection
+from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.ingest.conversion import EMPTY, MISSING, Conversion
 from nestflow.tasks.ingest.decimals import find_decimal_mark
 from nestflow.tasks.ingest.files import Input
 from nestflow.tasks.ingest.layout import Layout, wanted_by
 from nestflow.tasks.ingest.plausibility import odd_cells, undeclared_codes
-from nestflow.tasks.ingest.queries import append, fetch, registered, run
+from nestflow.tasks.ingest.queries import append, fetch, run
 from nestflow.tasks.ingest.times import read_times
 from nestflow.tasks.phrases import counted, printable
 from nestflow.tasks.readers import open_table
@@ -117,7 +117,7 @@ class _Loader:
             macro = "native_or_comma_number" if self.table.has_native_numbers else "comma_number"
         texts = cells.rename_columns({role: f"{role}_text" for role in conversion.numeric})
         pieces = pa.Table.from_batches(texts.to_batches(_ROW_GROUP))
-        with registered(self.connection, "cells", pieces):
+        with registered(self.connection, cells=pieces):
             return fetch(self.connection, "load/convert", **conversion.fragments(macro))
 
     def _account(self, batch: pa.Table, cells: pa.Table, rows: pa.Table) -> None:

@@ -1,14 +1,11 @@
 """Running the queries of `sql/staging`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from typing import Any
 
-import duckdb
 import pyarrow as pa
 
 from nestflow import sql
-from nestflow.tasks.database import Connection
+from nestflow.tasks.database import Connection, registered
 
 Parameters = dict[str, Any] | None
 
@@ -25,22 +22,10 @@ def fetch(
     return connection.sql(sql.load(f"staging/{name}", **parts), params=values).to_arrow_table()
 
 
-@contextmanager
-def registered(connection: Connection, name: str, rows: pa.Table) -> Iterator[None]:
-    """Let queries read Arrow columns under a name."""
-    connection.register(name, rows)
-    try:
-        yield
-    finally:
-        # In a failed transaction this fails too, and the first error is the one to report.
-        with suppress(duckdb.Error):
-            connection.unregister(name)
-
-
 def append(connection: Connection, table: str, load_id: int, rows: pa.Table) -> None:
     """Add rows to one of a load's tables."""
     if len(rows):
-        with registered(connection, "incoming", rows):
+        with registered(connection, incoming=rows):
             run(connection, "load/append", {"load_id": load_id}, table=table)
 
 

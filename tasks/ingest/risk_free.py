@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow as pa
 
-from nestflow.tasks.database import Connection
+from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.ingest.calendar import FREQUENCIES, Calendar, period_codes
 from nestflow.tasks.ingest.frequency import Times, find_times
-from nestflow.tasks.ingest.queries import registered, run
+from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.phrases import counted
 from nestflow.tasks.study import RiskFree
 
@@ -47,7 +47,7 @@ def fill_rates(
         "time_id": np.concatenate([source.ids, series.ids]),
         "span": period_codes(np.concatenate([source.instants, series.instants]), span),
     }
-    with registered(connection, "incoming", pa.table(spans)):
+    with registered(connection, incoming=pa.table(spans)):
         run(connection, "settle/rates", {"factor": _factor(settings, ours, theirs, warnings)})
     [(typical, conflicts)] = run(connection, "settle/rate_summary")
     _check_units(typical, 1 if settings.per == "year" else theirs.periods_per_year, warnings)

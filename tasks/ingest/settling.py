@@ -5,13 +5,13 @@ from dataclasses import replace
 import pyarrow as pa
 
 from nestflow import sql
-from nestflow.tasks.database import Connection
+from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.families import FAMILIES
 from nestflow.tasks.ingest import plausibility
 from nestflow.tasks.ingest.calendar import Calendar, period_codes
 from nestflow.tasks.ingest.frequency import Times, find_times
-from nestflow.tasks.ingest.queries import double, registered, run
+from nestflow.tasks.ingest.queries import double, run
 from nestflow.tasks.ingest.risk_free import constant_rate, fill_rates
 from nestflow.tasks.phrases import counted, quoted
 from nestflow.tasks.study import RiskFree, Source, Study
@@ -53,7 +53,7 @@ def settle(
 def _fill_periods(connection: Connection, source: Source, n_rows: int) -> Times:
     times = find_times(connection, "source", n_rows, source.frequency)
     periods = period_codes(times.instants, times.calendar.frequency)
-    with registered(connection, "incoming", pa.table({"time_id": times.ids, "period": periods})):
+    with registered(connection, incoming=pa.table({"time_id": times.ids, "period": periods})):
         run(connection, "settle/periods")
     per_year = source.periods_per_year or times.calendar.periods_per_year
     return replace(times, calendar=replace(times.calendar, periods_per_year=per_year))

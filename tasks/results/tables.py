@@ -1,23 +1,12 @@
 """Getting Python's rows and arrays into DuckDB."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import Any
 
 import pyarrow as pa
 
 from nestflow import sql
-from nestflow.tasks.database import Connection
-
-
-@contextmanager
-def registered(connection: Connection, **tables: pa.Table) -> Iterator[None]:
-    """Let queries in the block read Arrow tables by name."""
-    for name, table in tables.items():
-        connection.register(name, table)
-    yield
-    for name in tables:
-        connection.unregister(name)
+from nestflow.tasks.database import Connection, registered
 
 
 def append(connection: Connection, table: str, rows: Sequence[dict[str, Any]]) -> None:
