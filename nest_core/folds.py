@@ -114,9 +114,14 @@ def later_periods(history: Rows, settings: Settings, most: int) -> Iterator[Fold
 def random_replicates(rows: Rows, settings: Settings, most: int) -> Iterator[Fold]:
     """Yield up to `most` folds, each holding out its own sixth of every unit's replicates.
 
-    A unit keeps two at least, so that it has a variance; for a ratio it keeps four.
+    A unit keeps two at least, so that it has a variance; for a ratio it keeps four. Where some
+    units have one replicate, pairs are cut in two, unless they would be most of a fold.
     """
     fewest_held, fewest_kept = (_FEWEST_FOR_RATIO, 4) if rows.family.is_ratio else (1, 2)
+    singles, pairs, more = np.bincount(np.minimum(rows.count, 3), minlength=4)[1:]
+    if singles and more >= pairs and not rows.family.is_ratio:
+        # Single replicates are the wildest, and only a pair cut in two shows how to treat them.
+        fewest_kept = 1
     count = rows.count[rows.unit]
     size = np.maximum(count // 6, fewest_held)
     shuffled = np.argsort(rows.unit + np.random.default_rng(settings.seed).random(len(count)))

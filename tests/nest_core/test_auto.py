@@ -32,6 +32,20 @@ def test_under_skew_auto_gains_where_nest_loses(is_weighted):
     assert auto.verdict.kind == "better"
 
 
+def test_under_skew_a_lone_wild_replicate_does_not_lead_the_ranking():
+    rng = np.random.default_rng(5)
+    truth, count = rng.normal(0, 0.5, 3000), rng.integers(1, 16, 3000)
+    values = truth[:, None] + rng.lognormal(0, 1, (3000, 15)) - np.exp(0.5)
+    values[np.arange(15) >= count[:, None]] = np.nan
+    result, is_single = fit(replicates(values)), count == 1
+    assert is_single[np.argsort(-result.raw)[:10]].sum() >= 4
+    assert is_single[result.rank <= 10].sum() <= 1
+    shrunk, raw = (
+        squared_error(x[is_single], truth[is_single]) for x in (result.estimate, result.raw)
+    )
+    assert shrunk < 0.2 * raw
+
+
 def test_under_normal_noise_auto_costs_next_to_nothing_and_knows_its_gain():
     table = normal_table(3000, m=12)
     auto, nest = fit(replicates(table.values)), fit(replicates(table.values), "nest")
