@@ -39,15 +39,27 @@ def transaction(connection: Connection) -> Iterator[None]:
     connection.commit()
 
 
+class _Loan:
+    """An Arrow table that can be taken back. DuckDB holds a registered one until the commit."""
+
+    def __init__(self, table: pa.Table) -> None:
+        self.table, self.schema = table, table.schema
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self.table.__arrow_c_stream__(requested_schema)
+
+
 @contextmanager
 def registered(connection: Connection, **tables: pa.Table) -> Iterator[None]:
     """Let queries in the block read Arrow tables by name."""
-    for name, table in tables.items():
-        connection.register(name, table)
+    loans = {name: _Loan(table) for name, table in tables.items()}
+    for name, loan in loans.items():
+        connection.register(name, loan)
     try:
         yield
     finally:
-        # In a failed transaction this fails too, and the first error is the one to report.
-        with suppress(duckdb.Error):
-            for name in tables:
+        for name, loan in loans.items():
+            del loan.table
+            # In a failed transaction this fails too, and the first error is the one to report.
+            with suppress(duckdb.Error):
                 connection.unregister(name)
