@@ -1,9 +1,11 @@
 """The fragments of `load/convert.sql`, which turns a batch of text into numbers and reasons."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import isfinite
+
+import pyarrow as pa
 
 from nestflow.sql import literal
 from nestflow.tasks.families import Family
@@ -26,12 +28,14 @@ class Conversion:
     Attributes:
         roles: the columns that a batch has.
         key_roles: those that make the key.
+        plain_roles: those whose cells need no tidying, and hold no percent sign.
     """
 
     settings: Source
     family: Family
     roles: Sequence[str]
     key_roles: Sequence[str]
+    plain_roles: Collection[str]
 
     @property
     def measures(self) -> list[str]:
@@ -63,6 +67,8 @@ class Conversion:
     def _scaled(self, role: str) -> str:
         """A cell's own percent sign and `scale = "percent"` say the same, and divide only once."""
         is_percent = self.settings.scale == "percent" and role in self.family.scaled
+        if role in self.plain_roles and not is_percent:
+            return f"{role}_read as {role}"
         divisor = "100" if is_percent else f"if(contains({role}_text, '%'), 100, 1)"
         return f"{role}_read / {divisor} as {role}"
 
@@ -101,7 +107,8 @@ class Conversion:
     def _kept(self) -> Iterator[tuple[str, str]]:
         # `try` lets a transform fail on a row that the checks reject anyway.
         yield "value", f"try({self.family.value})::double"
-        yield "unit", "id_text(unit)" if "unit" in self.roles else "''"
+        unit = "unit" if "unit" in self.plain_roles else "id_text(unit)"
+        yield "unit", unit if "unit" in self.roles else "''"
         if "time" in self.roles:
             yield "time_id", "time_id"
         covariates = (f"if({self._is_missing(r)}, null, {r})" for r in self._numbered("covariates"))
@@ -116,6 +123,17 @@ class Conversion:
         }
         for column in stored_columns(self.settings, self.family):
             yield column, optional[column]
+
+
+def plain_roles(cells: pa.Table) -> set[str]:
+    """Return the text columns that are ASCII without = or %, from one look at their bytes."""
+
+    def is_plain(chunk: pa.Array) -> bool:
+        data = bytes(chunk.buffers()[2] or b"")
+        return data.isascii() and b"=" not in data and b"%" not in data
+
+    texts = (field.name for field in cells.schema if field.type == pa.string())
+    return {role for role in texts if all(map(is_plain, cells[role].chunks))}
 
 
 def _joined(roles: Sequence[str]) -> str:
