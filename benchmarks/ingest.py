@@ -1,6 +1,6 @@
 """Time ingesting a clean CSV file against a bare DuckDB `read_csv` into a table.
 
-    python benchmarks/ingest.py [--rows 10000000] [--repeats 3]
+    python benchmarks/ingest.py [--rows 10000000] [--repeats 5]
 
 Both write a database file, each in a process of its own, with imports left out of the time.
 """
@@ -70,7 +70,7 @@ def main() -> None:
     """Measure at a tenth of the rows, then at all of them."""
     parser = ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--rows", type=int, default=10_000_000)
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
     print("| rows | read_csv, s | ingest, s | ratio | peak GiB | unchanged file, s |")
     print("|---|---|---|---|---|---|")
