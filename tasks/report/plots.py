@@ -55,6 +55,7 @@ def shrinkage_against_evidence(points: Sequence[Record]) -> Plot | None:
     move, axes = (estimate - raw)[usable], _axes(f"evidence: {label}", "estimate − raw value")
     axes.axhline(0, color=_GREY, linewidth=1)
     _scatter(axes, evidence[usable], move)
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=label == "replicates", min_n_ticks=1))
     _log_scale(axes, "x", evidence[usable])
     low, high = _limits(np.append(move, 0))
     axes.set_ylim(low, high)
