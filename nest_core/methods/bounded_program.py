@@ -1,5 +1,6 @@
 """Minimise wᵀMw + 2wᵀg subject to Σw = 0 and w ≤ b, for a dense positive definite M."""
 
+from contextlib import suppress
 from itertools import count
 from typing import NamedTuple
 
@@ -11,6 +12,8 @@ from nest_core.arrays import Floats, Mask
 _FEASIBLE = 1e-9
 _FEW = 50
 _MOST_GUESSES = 25
+_TOLERANCES = (1e-11, 1e-8)
+"""Clarabel sometimes stalls on rounding just short of the first."""
 
 
 class Minimiser(NamedTuple):
@@ -77,10 +80,12 @@ def _solve_dual(hessian: Floats, excess: Floats) -> tuple[Floats, bool]:
     multipliers = cvxpy.Variable(len(excess), nonneg=True)
     curvature = cvxpy.quad_form(multipliers, (hessian + hessian.T) / (4 * size), assume_PSD=True)
     problem = cvxpy.Problem(cvxpy.Minimize(curvature - (excess / scale) @ multipliers))
-    try:
-        problem.solve(solver=cvxpy.CLARABEL, tol_gap_abs=1e-11, tol_gap_rel=1e-11, tol_feas=1e-11)
-    except cvxpy.SolverError:
-        return np.zeros(len(excess)), False
+    for tolerance in _TOLERANCES:
+        limits = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+        with suppress(cvxpy.SolverError):
+            problem.solve(solver=cvxpy.CLARABEL, warm_start=False, **limits)
+        if problem.status == cvxpy.OPTIMAL:
+            break
     if multipliers.value is None:
         return np.zeros(len(excess)), False
     return multipliers.value * scale / size, problem.status == cvxpy.OPTIMAL

@@ -42,6 +42,7 @@ def counts(lab, split, cohort="all"):
 @pytest.mark.parametrize(("keys", "cohorts"), [((), ["all"]), (("cohort",), ["0", "1"])])
 def test_the_batting_table(lab, real_data, keys, cohorts):
     run_benchmark_study(lab, real_data, "batting", *keys)
+    assert lab.column("select count(*) from predictions where status = 'not_converged'") == [0]
     for cohort in cohorts:
         assert counts(lab, "2012", cohort) == FITTED_AND_SCORED[cohort]
         for method, published in PUBLISHED[cohort].items():
