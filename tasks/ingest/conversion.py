@@ -1,6 +1,6 @@
 """The fragments of `load/convert.sql`, which turns a batch of text into numbers and reasons."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from math import isfinite
@@ -23,19 +23,22 @@ _LARGEST = "1e150"
 
 @dataclass(frozen=True)
 class Conversion:
-    """How one file's cells are converted.
+    """How a batch's cells are converted.
 
     Attributes:
-        roles: the columns that a batch has.
-        key_roles: those that make the key.
-        plain_roles: those whose cells need no tidying, and hold no percent sign.
+        cells: the batch, with a column a role.
+        key_roles: the roles that make the key.
     """
 
     settings: Source
     family: Family
-    roles: Sequence[str]
+    cells: pa.Table
     key_roles: Sequence[str]
-    plain_roles: Collection[str]
+
+    @property
+    def roles(self) -> list[str]:
+        """The columns that the batch has."""
+        return self.cells.column_names
 
     @property
     def measures(self) -> list[str]:
@@ -67,7 +70,7 @@ class Conversion:
     def _scaled(self, role: str) -> str:
         """A cell's own percent sign and `scale = "percent"` say the same, and divide only once."""
         is_percent = self.settings.scale == "percent" and role in self.family.scaled
-        if role in self.plain_roles and not is_percent:
+        if not is_percent and _is_plain(self.cells[role]):
             return f"{role}_read as {role}"
         divisor = "100" if is_percent else f"if(contains({role}_text, '%'), 100, 1)"
         return f"{role}_read / {divisor} as {role}"
@@ -107,8 +110,10 @@ class Conversion:
     def _kept(self) -> Iterator[tuple[str, str]]:
         # `try` lets a transform fail on a row that the checks reject anyway.
         yield "value", f"try({self.family.value})::double"
-        unit = "unit" if "unit" in self.plain_roles else "id_text(unit)"
-        yield "unit", unit if "unit" in self.roles else "''"
+        if "unit" in self.roles:
+            yield "unit", "unit" if _is_plain(self.cells["unit"]) else "id_text(unit)"
+        else:
+            yield "unit", "''"
         if "time" in self.roles:
             yield "time_id", "time_id"
         covariates = (f"if({self._is_missing(r)}, null, {r})" for r in self._numbered("covariates"))
@@ -125,15 +130,12 @@ class Conversion:
             yield column, optional[column]
 
 
-def plain_roles(cells: pa.Table) -> set[str]:
-    """Return the text columns that are ASCII without = or %, from one look at their bytes."""
-
-    def is_plain(chunk: pa.Array) -> bool:
-        data = bytes(chunk.buffers()[2] or b"")
-        return data.isascii() and b"=" not in data and b"%" not in data
-
-    texts = (field.name for field in cells.schema if field.type == pa.string())
-    return {role for role in texts if all(map(is_plain, cells[role].chunks))}
+def _is_plain(column: pa.ChunkedArray) -> bool:
+    """Return whether a column is ASCII without = or %, and so needs no tidying or dividing."""
+    blocks = (bytes(chunk.buffers()[2] or b"") for chunk in column.chunks)
+    return column.type == pa.string() and all(
+        data.isascii() and b"=" not in data and b"%" not in data for data in blocks
+    )
 
 
 def _joined(roles: Sequence[str]) -> str:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nestflow.tasks.database import Connection, registered
-from nestflow.tasks.ingest.conversion import EMPTY, MISSING, Conversion, plain_roles
+from nestflow.tasks.ingest.conversion import EMPTY, MISSING, Conversion
 from nestflow.tasks.ingest.decimals import find_decimal_mark
 from nestflow.tasks.ingest.files import Input
 from nestflow.tasks.ingest.layout import Layout, wanted_by
@@ -106,9 +106,7 @@ class _Loader:
 
     def _convert(self, cells: pa.Table) -> pa.Table:
         settings, family = self.file.settings, self.file.family
-        conversion = Conversion(
-            settings, family, cells.column_names, self.layout.key_roles, plain_roles(cells)
-        )
+        conversion = Conversion(settings, family, cells, self.layout.key_roles)
         if self.decimal is None:
             sound = cells.filter(pc.is_null(cells["fault"])) if _has_faults(cells) else cells
             self.decimal = find_decimal_mark(
