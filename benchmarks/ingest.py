@@ -13,7 +13,7 @@ from time import perf_counter
 # DuckDB would import these during its first query.
 import pandas  # noqa: F401
 import pyarrow.dataset  # noqa: F401
-from harness import gibibytes, in_new_process
+from harness import gibibytes, in_new_process, print_table
 
 from nestflow.tasks.database import connect
 from nestflow.tasks.ingest import ingest
@@ -52,18 +52,21 @@ def timed(step: str, folder: Path) -> tuple[float, float]:
     return perf_counter() - start, gibibytes()
 
 
-def measure(rows: int, repeats: int) -> float:
-    """Print a line of the table from the best of each step, and return ingest's seconds."""
+def measure(rows: int, repeats: int) -> dict[str, float]:
+    """Return a line of the table by column, from the best of each step."""
     times: dict[str, list[tuple[float, float]]] = {"bare": [], "first": [], "again": []}
     with TemporaryDirectory() as folder:
         in_new_process(write_rows, Path(folder), rows)
         for step in list(times) * repeats:
             times[step].append(in_new_process(timed, step, Path(folder)))
     (bare, _), (first, peak), (again, _) = map(min, times.values())
-    print(
-        f"| {rows:,} | {bare:.2f} | {first:.2f} | {first / bare:.2f} | {peak:.2f} | {again:.2f} |"
-    )
-    return first
+    return {
+        "read_csv, s": bare,
+        "ingest, s": first,
+        "ratio": first / bare,
+        "peak GiB": peak,
+        "unchanged file, s": again,
+    }
 
 
 def main() -> None:
@@ -72,10 +75,17 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=10_000_000)
     parser.add_argument("--repeats", type=int, default=5)
     arguments = parser.parse_args()
-    print("| rows | read_csv, s | ingest, s | ratio | peak GiB | unchanged file, s |")
-    print("|---|---|---|---|---|---|")
-    small, large = (measure(arguments.rows // part, arguments.repeats) for part in (10, 1))
-    print(f"\nTen times the rows took {large / small:.1f} times as long (10 is linear).")
+    sizes = arguments.rows // 10, arguments.rows
+    small, large = lines = [measure(rows, arguments.repeats) for rows in sizes]
+    print_table(
+        ["rows", *small],
+        (
+            [f"{rows:,}", *(f"{figure:.2f}" for figure in line.values())]
+            for rows, line in zip(sizes, lines, strict=True)
+        ),
+    )
+    growth = large["ingest, s"] / small["ingest, s"]
+    print(f"\nTen times the rows took {growth:.1f} times as long (10 is linear).")
 
 
 if __name__ == "__main__":
