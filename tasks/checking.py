@@ -3,6 +3,7 @@
 import csv
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TextIO
@@ -12,6 +13,7 @@ from nestflow.tasks.database import Connection, connect
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.ingest import Calendar, Ingested, ingest
 from nestflow.tasks.ingest.files import name_of
+from nestflow.tasks.ingest.plausibility import lookalike_units
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.phrases import counted, printable, quoted
 from nestflow.tasks.study import Study
@@ -32,7 +34,9 @@ def with_source(study: Study, path: Path) -> Study:
 def trial_ingest(study: Study) -> Iterator[tuple[Connection, Ingested]]:
     """Ingest into a database that lasts for the block."""
     with TemporaryDirectory() as spill, connect(temp_directory=spill) as connection:
-        yield connection, ingest(connection, study)
+        ingested = ingest(connection, study)
+        alike = lookalike_units(connection, "(select distinct cohort, unit from observations)")
+        yield connection, replace(ingested, warnings=(*ingested.warnings, *alike))
 
 
 def write_stats(connection: Connection, out: TextIO) -> None:

@@ -16,6 +16,7 @@ from nestflow.tasks.analysis.statistics import Statistics, attach_staging
 from nestflow.tasks.database import connect
 from nestflow.tasks.errors import InputError, RunError, is_disk_full, one_line
 from nestflow.tasks.ingest import Ingested, ingest
+from nestflow.tasks.ingest.plausibility import lookalike_units
 from nestflow.tasks.phrases import counted, quoted
 from nestflow.tasks.results import history
 from nestflow.tasks.results.draft import Draft, drafting
@@ -76,7 +77,11 @@ class Session:
     def plan(self) -> list[Split]:
         """Sort the replicates, and return the splits to fit."""
         assert self._ingested is not None
-        return plan_splits(self.study.evaluate, self._ingested.calendar, self.statistics.periods)
+        periods = self.statistics.periods
+        for warning in lookalike_units(self._draft.connection, "units"):
+            # Not an input note, which a run that reuses these results would drop.
+            self._note("fit", warning)
+        return plan_splits(self.study.evaluate, self._ingested.calendar, periods)
 
     def summarise(self, split: Split) -> Outcomes:
         """Return each cohort of a split, with its statistics."""

@@ -1,4 +1,4 @@
-"""Warnings about numbers that can be read, but may not mean what the study says."""
+"""Warnings about input that can be read, but may not mean what the study says."""
 
 from collections.abc import Iterator
 
@@ -16,6 +16,10 @@ _COMMON_CODES = (
     *(-66.0, -77.0, -88.0, -99.0, -99.9, -99.99, -999.0, -999.9, -999.99, -9999.0, -99999.0),
     *(99.0, 99.99, 999.0, 999.9, 999.99, 9999.0, 99999.0, 999999.0),
 )
+_WIDTHS = {
+    "ascii": "".join(map(chr, range(0x21, 0x7F))),
+    "full_width": "".join(map(chr, range(0xFF01, 0xFF5F))),
+}
 _SAMPLE_CELLS = 20_000
 _LARGE_SHARE = 0.3
 _PRICE_SHARE = 0.95
@@ -124,4 +128,16 @@ def repeated_periods(connection: Connection) -> Iterator[str]:
         yield (
             f"A unit has several returns for one period in {counted(count, 'case')}, such as "
             f"{quoted(unit)}. All count: set `key` to the unit and time columns to keep the last."
+        )
+
+
+def lookalike_units(connection: Connection, units: str) -> Iterator[str]:
+    """Warn of ids that may be spellings of one. `units` is SQL for distinct cohorts and units.
+
+    Ingest leaves this to its callers: finding the units is slow, and a run does it anyway.
+    """
+    for one, other, count in run(connection, "report/lookalikes", _WIDTHS, units=units):
+        yield (
+            f"Ids that look alike were kept as separate units in {counted(count, 'case')}, such "
+            f"as {quoted(one)} and {quoted(other)}. If they are one unit, spell them the same."
         )

@@ -40,6 +40,26 @@ def test_stats_are_only_csv(capsys):
     assert "Source: us" in err
 
 
+@pytest.mark.parametrize(
+    ("one", "other", "is_alike"),
+    [
+        ("ALPHA", "Alpha", True),
+        ("Acme Inc", "Acme Inc.", True),
+        ("A1", "\uff21\uff11", True),
+        ("ÉCOLE", "école", True),
+        ("007", "7", False),
+        ("1.5", "15", False),
+    ],
+)
+def test_ids_that_look_alike_stay_apart_with_a_warning(capsys, one, other, is_alike):
+    write("data.csv", f"fund,date,return\n{one},2014-01,0.1\n{other},2014-02,0.2\n")
+    write("s.toml", STUDY)
+    assert main(["check", "s.toml"]) == 0
+    out, err = capsys.readouterr()
+    assert "2 units" in out
+    assert (f'in 1 case, such as "{one}" and "{other}"' in err) == is_alike
+
+
 def test_check_refuses_a_holdout_outside_the_data(capsys):
     write("data.csv", RETURNS)
     write("s.toml", STUDY + "[evaluate]\nholdout_from = 2020")

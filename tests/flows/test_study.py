@@ -190,3 +190,14 @@ def test_values_too_large_to_square_fail_their_cohort_alone(lab):
     finished = lab.data(frame).describe(FULL, SOURCE + 'weight = "w"\n').run()
     assert "too large to square" in finished.error
     assert lab.column("select count(estimate) from latest_predictions where cohort = 'b'") == [10]
+
+
+def test_every_run_notes_ids_that_look_alike_within_a_cohort(lab):
+    rows = panel(n=5)
+    rows.loc[0, "unit"] = "U000"
+    lab.data(rows).describe()
+    for _ in range(2):
+        lab.run()
+    notes = lab.rows("select run_id, note from notes where note like 'Ids that%' order by run_id")
+    assert [run_id for run_id, _ in notes] == [1, 2]
+    assert all('in 1 case, such as "U000" and "u000"' in note for _, note in notes)
