@@ -20,13 +20,20 @@ from nestflow.tasks.session import Session
 from nestflow.tasks.study import Runner
 
 _MOST_THREADS = 8
+_SMALL_COHORT = 1000
+"""Up to this many units a fit mostly holds Python's lock, and a second thread slows it."""
+
+
+def default_threads(largest_cohort: int) -> int:
+    """Return how many fits to run at once, given the units of the largest cohort."""
+    return 1 if largest_cohort <= _SMALL_COHORT else min(os.cpu_count() or 1, _MOST_THREADS)
 
 
 @contextmanager
-def task_runner(settings: Runner) -> Iterator[TaskRunner[Any]]:
+def task_runner(settings: Runner, largest_cohort: int) -> Iterator[TaskRunner[Any]]:
     """Yield the runner that the study asks for."""
     if settings.dask is None:
-        workers = settings.workers or min(os.cpu_count() or 1, _MOST_THREADS)
+        workers = settings.workers or default_threads(largest_cohort)
         threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=workers)
         with threadpool_limits(1), threads:
             yield threads

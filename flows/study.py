@@ -76,7 +76,7 @@ def run_study(path: str | Path) -> Any:
 def _compute(session: Session) -> None:
     splits = steps.plan(session)
     bar = _ProgressBar(len(splits))
-    with task_runner(session.study.runner) as runner:
+    with task_runner(session.study.runner, session.statistics.largest_cohort) as runner:
         for index, split in enumerate(splits):
             steps.say(
                 f"Fitting the periods before {split.name}."

@@ -1,2 +1,2 @@
 -- One row a cohort.
-select distinct cohort_id, cohort from units order by cohort_id
+select cohort_id, cohort, count(*) as n_units from units group by all order by cohort_id

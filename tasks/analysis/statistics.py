@@ -45,7 +45,9 @@ class Statistics:
         covariates = "any_value(covariates)" if source.covariates else "null::double[]"
         connection.execute(sql.load("statistics/prepare", label=label, covariates=covariates))
         self.periods = self._fetch("periods")["period"].tolist()
-        self._cohorts = self._fetch("cohorts")["cohort"]
+        cohorts = self._fetch("cohorts")
+        self._cohorts = cohorts["cohort"]
+        self.largest_cohort = int(cohorts["n_units"].max(initial=0))
         self._covariates = None
         if source.covariates:
             flat = self._fetch("covariates")["covariate"]

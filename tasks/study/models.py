@@ -114,7 +114,7 @@ class Runner(Section):
     dask: Annotated[str, Field(pattern=r"^\w+://\S+$")] | None = None
     """The address of a Dask scheduler, such as "tcp://127.0.0.1:8786". Default: run here."""
     workers: Count | None = None
-    """How many fits run at once: a whole number, 1 or more. Default: from the number of cores."""
+    """How many fits run at once: a whole number, 1 or more. Default: by cores and cohort size."""
 
 
 class Study(Section):

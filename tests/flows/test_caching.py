@@ -66,7 +66,7 @@ def test_new_estimators_select_again(lab, monkeypatch):
 def test_the_same_rows_in_any_order_give_the_same_bits(lab, tmp_path_factory):
     frame, rest = panel(n=300), AUTO + "[evaluate]\nholdout_last = 2\n"
     other = Lab(tmp_path_factory.mktemp("other"))
-    lab.data(frame).describe(rest).run()
+    lab.data(frame).describe(rest + "[runner]\nworkers = 2\n").run()
     other.data(frame.sample(frac=1, random_state=0)).describe(
         rest + "[runner]\nworkers = 1\n"
     ).run()
