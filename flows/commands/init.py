@@ -27,8 +27,8 @@ def register(commands: Commands) -> None:
 
 def init(arguments: Namespace) -> None:
     """Write a study file, and say what was guessed and what reading the data with it gave."""
-    from nestflow.tasks.drafting import draft_study
     from nestflow.tasks.errors import InputError
+    from nestflow.tasks.init.drafting import draft_study
     from nestflow.tasks.phrases import printable
 
     reading = {key: getattr(arguments, key) for key in ("sheet", "table", "encoding", "header_row")}

@@ -41,7 +41,10 @@ def open_parquet(path: Path) -> Table:
 def open_duckdb(path: Path, choice: str | None) -> Table:
     """Open a table or view in a DuckDB file."""
     with _explained(), connect(path, read_only=True) as database:
-        found = database.execute(sql.load("staging/read/duckdb_tables")).fetchall()
+        found = database.execute(
+            "select table_catalog, table_schema, table_name from information_schema.tables "
+            "where table_catalog = current_database() order by all"
+        ).fetchall()
         relations = {
             name if schema == "main" else f"{schema}.{name}": ".".join(
                 map(sql.identifier, (catalog, schema, name))
@@ -49,13 +52,12 @@ def open_duckdb(path: Path, choice: str | None) -> Table:
             for catalog, schema, name in found
         }
         name = _choose_table(list(relations), choice)
-        query = sql.load("staging/read/rows", columns="*", relation=relations[name])
-        schema = database.sql(query).limit(0).to_arrow_table().schema
+        schema = database.sql(f"from {relations[name]}").limit(0).to_arrow_table().schema
 
     def read(used: Collection[int]) -> Batches:
         columns = ", ".join(f"{sql.identifier(schema.names[index])}::varchar" for index in used)
         with _explained(), connect(path, read_only=True) as database:
-            query = sql.load("staging/read/rows", columns=columns, relation=relations[name])
+            query = f"select {columns} from {relations[name]}"
             batches = database.sql(query).to_arrow_reader(_batch_rows(used))
             yield from _numbered((batch.columns for batch in batches), used)
 
@@ -71,11 +73,13 @@ def open_sqlite(path: Path, choice: str | None) -> Table:
         return closing(sqlite3.connect(address, uri=True, check_same_thread=False))
 
     def select(database: sqlite3.Connection, columns: str) -> sqlite3.Cursor:
-        relation = sql.identifier(name)
-        return database.execute(sql.load("staging/read/rows", columns=columns, relation=relation))
+        return database.execute(f"select {columns} from {sql.identifier(name)}")
 
     with _explained(), opened() as database:
-        found = database.execute(sql.load("staging/read/sqlite_tables")).fetchall()
+        found = database.execute(
+            "select name from sqlite_master "
+            "where type in ('table', 'view') and name not glob 'sqlite_*' order by name"
+        ).fetchall()
         name = _choose_table([row[0] for row in found], choice)
         names = [column[0] for column in select(database, "*").description]
 

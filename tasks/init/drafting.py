@@ -1,4 +1,4 @@
-"""`nestflow init`: a commented study file for a data file, tried before it is handed over."""
+"""A commented study file for a data file, tried before it is handed over."""
 
 import json
 import os
@@ -12,9 +12,9 @@ from pydantic import ValidationError
 from nestflow.tasks.checking import describe, trial_ingest
 from nestflow.tasks.database import Connection
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.guessing import Guess, guess
 from nestflow.tasks.ingest.files import name_of
 from nestflow.tasks.ingest.plausibility import likely_codes, likely_percent
+from nestflow.tasks.init.guessing import Guess, guess
 from nestflow.tasks.readers import Wanted, open_table
 from nestflow.tasks.study import InputFile, Study, parse_study
 from nestflow.tasks.study.inputs import describe as about
@@ -24,7 +24,7 @@ _PACKED = (".gz", ".bz2", ".xz", ".zip")
 
 
 @dataclass(frozen=True)
-class Draft:
+class WrittenStudy:
     """A study file that has been written.
 
     Attributes:
@@ -40,7 +40,9 @@ class Draft:
     fault: str | None = None
 
 
-def draft_study(data: Path, out: Path | None, *, force: bool = False, **reading: Any) -> Draft:
+def draft_study(
+    data: Path, out: Path | None, *, force: bool = False, **reading: Any
+) -> WrittenStudy:
     """Write a study for a data file, by default in the current folder.
 
     `reading` holds keys of `[source]`, such as `sheet`, that are known beforehand.
@@ -74,7 +76,8 @@ def draft_study(data: Path, out: Path | None, *, force: bool = False, **reading:
         out.write_text(_render(found, data, out), encoding="utf-8")
     except OSError as error:
         raise InputError(f"Can't write {out}: {error.strerror}. Choose another --out.") from None
-    return Draft(out, [*_source_lines(found), _family_line(found)], findings, warnings, fault)
+    guesses = [*_source_lines(found), _family_line(found)]
+    return WrittenStudy(out, guesses, findings, warnings, fault)
 
 
 def _try(found: Guess, data: Path, out: Path) -> tuple[list[str], tuple[str, ...]]:

@@ -1,0 +1,1 @@
+"""`nestflow init`: from a data file to a study file."""
