@@ -1,41 +1,45 @@
-"""Handing a split's cohorts to threads or to a Dask cluster."""
+"""Handing fits, as Prefect tasks, to threads or to a Dask cluster."""
 
-import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
-from prefect import Task
+from prefect import task
+from prefect.cache_policies import NO_CACHE
+from prefect.states import Completed, State
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from threadpoolctl import threadpool_limits
 
-from nestflow.flows import steps
-from nestflow.tasks.analysis.fitting import Failure
-from nestflow.tasks.analysis.jobs import name_cohorts
-from nestflow.tasks.analysis.outcomes import Assignment, Outcome, Outcomes, is_tuned
-from nestflow.tasks.analysis.splits import Split
+from nestflow.tasks.analysis.fitting import Answers, Work
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.session import Session
+from nestflow.tasks.run.executor import default_threads
 from nestflow.tasks.study import Runner
 
-_MOST_THREADS = 8
-_SMALL_COHORT = 1000
-"""Up to this many units a fit mostly holds Python's lock, and a second thread slows it."""
+
+def _do(kind: str, title: str, work: Work) -> State[Answers]:
+    """Show the task as Cached where every cohort's choice was."""
+    return Completed(name="Completed" if work.calls or kind == "fit" else "Cached", data=work.do())
 
 
-def default_threads(largest_cohort: int) -> int:
-    """Return how many fits to run at once, given the units of the largest cohort."""
-    return 1 if largest_cohort <= _SMALL_COHORT else min(os.cpu_count() or 1, _MOST_THREADS)
+_TASKS = {
+    kind: task(name=kind, task_run_name="{title}", cache_policy=NO_CACHE, persist_result=False)(_do)
+    for kind in ("choose_half_life", "select_bandwidths", "fit")
+}
+
+
+def submit(runner: TaskRunner[Any], kind: str, title: str, work: Work) -> Callable[[], Answers]:
+    """Start a task, and return a function that waits for its answers."""
+    return runner.submit(_TASKS[kind], {"kind": kind, "title": title, "work": work}).result
 
 
 @contextmanager
-def task_runner(settings: Runner, largest_cohort: int) -> Iterator[TaskRunner[Any]]:
+def task_runner(
+    settings: Runner, largest_cohort: int, say: Callable[[str], None]
+) -> Iterator[TaskRunner[Any]]:
     """Yield the runner that the study asks for."""
     if settings.dask is None:
         workers = settings.workers or default_threads(largest_cohort)
         threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=workers)
-        with threadpool_limits(1), threads:
+        with threads:
             yield threads
         return
     try:
@@ -52,50 +56,5 @@ def task_runner(settings: Runner, largest_cohort: int) -> Iterator[TaskRunner[An
                 f"No Dask scheduler answers at {settings.dask}. Start it, or remove `dask`."
             ) from None
         if not workers:
-            steps.say(f"Waiting for a worker to join the Dask cluster at {settings.dask}.")
+            say(f"Waiting for a worker to join the Dask cluster at {settings.dask}.")
         yield cluster
-
-
-def fit_split(
-    runner: TaskRunner[Any], session: Session, split: Split, report: Callable[[float], None]
-) -> Outcomes:
-    """Fit every method to every cohort of a split, telling `report` the share that is done."""
-    study = session.study
-    outcomes = steps.summarise(session, split)
-    batches = outcomes.batches
-
-    def name(batch: list[Outcome], method: str = "") -> str:
-        cohorts = name_cohorts([outcome.job for outcome in batch])
-        return f"{study.name}, {cohorts}, split {split.name}{method and ', '}{method}"
-
-    run = partial(_run_all, runner)
-    if study.model.half_life == "auto":
-        halves = ((name(batch), outcomes.half_life_work(batch)) for batch in batches)
-        run(steps.choose_half_life, halves, lambda done: report(0.1 * done))
-    session.weigh_by_recency(outcomes)
-    pairs = [(batch, method) for method in study.methods for batch in batches]
-    choices = ((name(*pair), outcomes.bandwidth_work(*pair)) for pair in pairs if is_tuned(pair[1]))
-    run(steps.select_bandwidths, choices, lambda done: report(0.1 + 0.7 * done))
-    fits = ((name(*pair), outcomes.fit_work(*pair)) for pair in pairs)
-    run(steps.fit, fits, lambda done: report(0.8 + 0.2 * done))
-    return outcomes
-
-
-def _run_all(
-    runner: TaskRunner[Any],
-    task: Task[Any, Any],
-    assignments: Iterable[tuple[str, Assignment]],
-    report: Callable[[float], None],
-) -> None:
-    submitted = [
-        (assignment, runner.submit(task, {"name": name, "work": assignment.work}))
-        for name, assignment in assignments
-    ]
-    for done, (assignment, future) in enumerate(submitted, 1):
-        try:
-            answers = future.result().each
-        except Exception as error:
-            # A lost worker costs only the cohorts that it held.
-            answers = [Failure.of(error)] * len(assignment.work.calls)
-        assignment.take(answers)
-        report(done / len(submitted))

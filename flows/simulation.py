@@ -9,13 +9,13 @@ from prefect.cache_policies import NO_CACHE
 from prefect.task_runners import ThreadPoolTaskRunner
 from threadpoolctl import threadpool_limits
 
-from nestflow.tasks import simulation, simulation_plot
-from nestflow.tasks.simulation_plan import Case
+from nestflow.tasks.simulation import plots, risks
+from nestflow.tasks.simulation.plan import Case
 
 _WORKERS = min(4, os.cpu_count() or 1)
 
 run_case = task(task_run_name="{case.setting} u={case.u} m={case.m}", cache_policy=NO_CACHE)(
-    simulation.run_case
+    risks.run_case
 )
 
 
@@ -24,7 +24,7 @@ def simulate(cases: list[Case], folder: Path) -> tuple[str, list[Path]]:
     """Run the cases. Return their relative risks as text, and the files written in `folder`."""
     with threadpool_limits(1):
         rows = [row for case_rows in run_case.map(cases).result() for row in case_rows]
-    paths = simulation.write_tables(rows, folder) + simulation_plot.write_plots(rows, folder)
-    text = simulation.describe(rows)
+    paths = risks.write_tables(rows, folder) + plots.write_plots(rows, folder)
+    text = risks.describe(rows)
     create_markdown_artifact(f"```\n{text}\n```", key="relative-risks")
     return text, paths

@@ -1,103 +1,88 @@
-"""The Prefect tasks of a run. Each is a thin, named wrapper of a plain function."""
+"""Carrying out a run's steps as Prefect tasks, with their logs, progress and artifacts."""
 
 import logging
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from prefect import get_run_logger, task
-from prefect.artifacts import create_image_artifact, create_markdown_artifact
+from prefect.artifacts import (
+    create_image_artifact,
+    create_markdown_artifact,
+    create_progress_artifact,
+    update_progress_artifact,
+)
 from prefect.cache_policies import NO_CACHE
+from prefect.runtime import flow_run
 from prefect.states import Completed, State
 
-from nestflow.flows.environment import progress
-from nestflow.tasks.analysis.fitting import Answers, Work
-from nestflow.tasks.analysis.outcomes import Outcomes
-from nestflow.tasks.analysis.splits import Split
+from nestflow.flows.dispatch import submit, task_runner
+from nestflow.tasks.analysis.cache import Cache
+from nestflow.tasks.errors import one_line
 from nestflow.tasks.ingest import SourceChanging
-from nestflow.tasks.phrases import counted
 from nestflow.tasks.report.artifacts import build_artifacts
-from nestflow.tasks.session import Session
+from nestflow.tasks.results.history import Run
+from nestflow.tasks.run import steps
+from nestflow.tasks.run.executor import Executor, Submit
+from nestflow.tasks.study import Runner, Study
 
-step = partial(task, cache_policy=NO_CACHE, persist_result=False)
-
-
-def say(message: str, level: int = logging.INFO) -> None:
-    """Tell both the run's log in Prefect and, from the command line, the terminal."""
-    get_run_logger().log(level, message)
-    progress.info(message)
+T = TypeVar("T")
+_SECONDS_BETWEEN_UPDATES = 2
 
 
-def _is_passing(_task: Any, _run: Any, state: State[Any]) -> bool:
-    return isinstance(state.data, SourceChanging)
-
-
-@step(
-    task_run_name="ingest {session.study.name}",
+@task(
+    task_run_name="{title}",
+    cache_policy=NO_CACHE,
+    persist_result=False,
     retries=3,
     retry_delay_seconds=[1, 3, 8],
-    retry_condition_fn=_is_passing,
+    retry_condition_fn=lambda _task, _run, state: isinstance(state.data, SourceChanging),
 )
-def ingest(session: Session) -> None:
-    ingested = session.ingest()
-    n_new = sum(load.is_new for load in ingested.loads)
-    say(
-        f"{counted(ingested.rows_loaded, 'row')} loaded, {ingested.rows_rejected:,} rejected and "
-        f"{ingested.rows_missing:,} missing, from {counted(len(ingested.loads), 'file')} "
-        f"({n_new:,} new)."
-    )
-    for warning in ingested.warnings:
-        get_run_logger().warning(warning)
+def _step(title: str, call: partial[T]) -> T | State[None]:
+    done = call()
+    return Completed(name="Cached") if call.func is steps.reuse_results else done
 
 
-@step(task_run_name="reuse bandwidths and results of {session.study.name}")
-def reuse_results(session: Session) -> State[None]:
-    session.reuse_results()
-    say(f"Nothing is new, so the results of run {session.run.computed_in} stand.")
-    return Completed(name="Cached")
+class PrefectExecutor(Executor):
+    """The executor inside a flow run."""
 
+    def __init__(self) -> None:
+        self.flow_run_id = flow_run.id
 
-@step(task_run_name="plan {session.study.name}")
-def plan(session: Session) -> Sequence[Split]:
-    return session.plan()
+    def say(self, message: str, level: int = logging.INFO) -> None:
+        get_run_logger().log(level, message)
+        super().say(message, level)
 
+    def warn(self, message: str) -> None:
+        get_run_logger().warning(message)
 
-@step(task_run_name="statistics of {session.study.name}, split {split.name}")
-def summarise(session: Session, split: Split) -> Outcomes:
-    return session.summarise(split)
+    def progress(self, share: float) -> None:
+        if share == 1 or time.monotonic() > self._shown_at + _SECONDS_BETWEEN_UPDATES:
+            update_progress_artifact(self._bar, round(100 * share, 1))
+            self._shown_at: float = time.monotonic()
 
+    def step(self, title: str, function: Callable[..., T], *arguments: Any) -> Any:
+        return _step.with_options(name=function.__name__)(title, partial(function, *arguments))
 
-def _choose(name: str, work: Work) -> State[Answers]:
-    """Show the task as Cached where every cohort's choice was."""
-    return Completed(name="Completed" if work.calls else "Cached", data=work.do())
+    @contextmanager
+    def workers(self, settings: Runner, largest_cohort: int) -> Iterator[Submit]:
+        self._bar: Any = create_progress_artifact(0.0, description="Fits done")
+        self._shown_at = time.monotonic()
+        with task_runner(settings, largest_cohort, self.say) as runner:
+            yield partial(submit, runner)
 
-
-choose_half_life = step(name="choose_half_life", task_run_name="half-life for {name}")(_choose)
-select_bandwidths = step(name="select_bandwidths", task_run_name="bandwidths for {name}")(_choose)
-
-
-@step(task_run_name="fit {name}")
-def fit(name: str, work: Work) -> Answers:
-    return work.do()
-
-
-@step(task_run_name="write and score {session.study.name}, split {split.name}")
-def write(session: Session, split: Split, outcomes: Outcomes) -> None:
-    session.write(split, outcomes)
-
-
-@step(task_run_name="publish {session.study.name}")
-def publish(session: Session) -> None:
-    session.publish()
-
-
-def show_results(session: Session) -> None:
-    """Attach the artifacts to the flow run. They are drawn once for each set of results."""
-    key = f"artifacts-{session.run.fingerprint}"
-    artifacts = session.cache.get(key) if session.has_nothing_new else None
-    if artifacts is None:
-        artifacts = build_artifacts(session.study.results)
-        session.cache.put(key, artifacts)
-    for artifact in artifacts:
-        create = create_image_artifact if artifact["is_image"] else create_markdown_artifact
-        create(artifact["content"], key=artifact["key"], description=artifact["description"])
+    def published(self, study: Study, run: Run, cache: Cache) -> None:
+        """Attach the artifacts to the flow run. They are drawn once for each set of results."""
+        try:
+            key = f"artifacts-{run.fingerprint}"
+            artifacts = cache.get(key) if run.computed_in != run.run_id else None
+            if artifacts is None:
+                cache.put(key, artifacts := build_artifacts(study.results))
+            for each in artifacts:
+                create = create_image_artifact if each["is_image"] else create_markdown_artifact
+                create(each["content"], key=each["key"], description=each["description"])
+        except Exception as error:
+            # The results are published, and a run mustn't be called failed for want of a picture.
+            self.say(f"The artifacts couldn't be made: {one_line(error)}", logging.WARNING)

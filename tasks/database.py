@@ -7,6 +7,8 @@ from pathlib import Path
 import duckdb
 import pyarrow as pa
 
+from nestflow import sql
+
 Connection = duckdb.DuckDBPyConnection
 
 
@@ -23,6 +25,11 @@ def connect(path: Path | None = None, *, read_only: bool = False, **config: str)
     )
     connection.execute("set enable_progress_bar = false")
     return connection
+
+
+def attach_read_only(connection: Connection, path: Path, name: str) -> None:
+    """Let the connection read another database."""
+    connection.execute(f"attach {sql.literal(str(path))} as {name} (type duckdb, read_only)")
 
 
 @contextmanager

@@ -22,7 +22,7 @@ def call(*command, **more):
 def sources(tmp_path_factory):
     """The source, without anything that an earlier build left."""
     copy = tmp_path_factory.mktemp("sources")
-    for folder in PACKAGES:
+    for folder in {*PACKAGES, "nestflow"}:
         shutil.copytree(ROOT / folder, copy / folder, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, copy)

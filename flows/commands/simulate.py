@@ -55,8 +55,8 @@ def _counts(text: str) -> tuple[int, ...]:
 
 
 def _simulate(arguments: Namespace) -> None:
-    from nestflow.tasks.simulation import make_folder
-    from nestflow.tasks.simulation_plan import plan_cases
+    from nestflow.tasks.simulation.plan import plan_cases
+    from nestflow.tasks.simulation.risks import make_folder
 
     cases = plan_cases(
         studies=arguments.study,

@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,12 +28,6 @@ def one_thread(connection: Connection) -> Iterator[None]:
     connection.execute("reset threads")
 
 
-def attach_staging(connection: Connection, staging: Path) -> None:
-    """Let the connection read the staging database."""
-    path = sql.literal(str(staging))
-    connection.execute(sql.load("results/attach_read_only", path=path, name="staging"))
-
-
 class Statistics:
     """The study's replicates, sorted in temporary tables, and one split's statistics at a time."""
 
@@ -43,33 +36,42 @@ class Statistics:
         source = study.source
         label = "arg_max(label, (period, label))" if source.label else "null::varchar"
         covariates = "any_value(covariates)" if source.covariates else "null::double[]"
-        connection.execute(sql.load("statistics/prepare", label=label, covariates=covariates))
-        self.periods = self._fetch("periods")["period"].tolist()
-        cohorts = self._fetch("cohorts")
+        connection.execute(sql.load("statistics/1_replicates", label=label, covariates=covariates))
+        periods = self._fetch("select distinct period from periods order by period")
+        self.periods = periods["period"].tolist()
+        cohorts = self._fetch(
+            "select cohort, count(*) as n_units from units group by all order by 1"
+        )
         self._cohorts = cohorts["cohort"]
         self.largest_cohort = int(cohorts["n_units"].max(initial=0))
         self._covariates = None
         if source.covariates:
-            flat = self._fetch("covariates")["covariate"]
+            ordered = "select covariates from units order by unit_id"
+            flat = self._fetch(f"select coalesce(unnest(covariates), 'nan') as x from ({ordered})")[
+                "x"
+            ]
             self._covariates = flat.reshape(-1, len(source.covariates))
 
     def jobs(self, split: Split) -> list[Job]:
         """Compute the statistics of the periods before `split`, and return a job a cohort."""
         model = self._study.model
-        unit_stats = sql.load("statistics/unit_stats", rows="training", keys="unit_id, cohort_id")
-        window = str(model.window or len(self.periods))
-        with one_thread(self._connection):
-            self._connection.execute(
-                sql.load(
-                    "statistics/split", stop=str(split.start), window=window, unit_stats=unit_stats
-                )
-            )
+        connection, window = self._connection, str(model.window or len(self.periods))
+        bounds = {"start": str(split.start), "stop": str(split.stop), "window": window}
+        connection.execute(sql.load("statistics/2_training", **bounds))
+        for rows in ("training", "held_out"):
+            query = sql.load("statistics/unit_stats", rows=rows, keys="unit_id, cohort_id")
+            connection.execute(f"create or replace temp view {rows}_stats as {query}")
+        with one_thread(connection):
+            connection.execute(sql.load("statistics/3_split_stats"))
         histories = {}
         if model.half_life == "auto" or any(METHODS[m].needs_rows for m in self._study.methods):
-            histories = _by_cohort(self._fetch("history", stop=split.start))
+            columns = "unit_id, cohort_id, period, value, weight"
+            histories = _by_cohort(
+                self._fetch(f"select {columns} from replicates where period < {split.start}")
+            )
         return [
             self._job(cohort_id, stats, histories.get(cohort_id))
-            for cohort_id, stats in _by_cohort(self._fetch("fetch")).items()
+            for cohort_id, stats in _by_cohort(self._fetch(sql.load("statistics/5_arrays"))).items()
         ]
 
     def with_recency(self, jobs: Sequence[Job]) -> list[Job]:
@@ -79,8 +81,8 @@ class Statistics:
             return list(jobs)
         table = pa.table({"cohort_id": list(chosen), "half_life": list(chosen.values())})
         with registered(self._connection, chosen_half_lives=table):
-            self._connection.execute(sql.load("statistics/recent"))
-        stats = _by_cohort(self._fetch("fetch"))
+            self._connection.execute(sql.load("statistics/4_recent"))
+        stats = _by_cohort(self._fetch(sql.load("statistics/5_arrays")))
 
         def weighted(job: Job) -> Job:
             if job.sample is None or job.cohort_id not in chosen:
@@ -92,13 +94,6 @@ class Statistics:
             return replace(job, sample=replace(job.sample, recent=recent))
 
         return [weighted(job) for job in jobs]
-
-    def units_outside_window(self) -> int:
-        """Return how many units have no rows in the window of the last `jobs`."""
-        if self._study.model.window is None:
-            return 0
-        [count] = self._fetch("outside_window").values()
-        return int(count[0])
 
     def _job(self, cohort_id: int, stats: Columns, history: Columns | None) -> Job:
         model, unit_ids = self._study.model, stats["unit_id"]
@@ -135,8 +130,8 @@ class Statistics:
             return np.empty((len(unit_ids), 0))
         return self._covariates[unit_ids]
 
-    def _fetch(self, query: str, **parameters: int) -> Columns:
-        cursor = self._connection.execute(sql.load(f"statistics/{query}"), parameters)
+    def _fetch(self, query: str) -> Columns:
+        cursor = self._connection.execute(query)
         return {name: np.asarray(column) for name, column in cursor.fetchnumpy().items()}
 
 

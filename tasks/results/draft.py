@@ -14,10 +14,9 @@ from pathlib import Path
 
 import duckdb
 
-from nestflow import sql
 from nestflow.tasks.database import Connection, connect
 from nestflow.tasks.results.reading import unreadable
-from nestflow.tasks.results.schema import format_of, migrate, migrations
+from nestflow.tasks.results.schema import attach, detach, format_of, migrate, migrations
 from nestflow.tasks.results.workspace import Workspace, remove_database, write_ahead_log
 
 _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
@@ -34,7 +33,7 @@ class Draft:
     def publish(self) -> None:
         """Make the draft the results."""
         results, draft = self.workspace.results, self.workspace.draft
-        self.connection.execute(sql.load("results/detach"))
+        detach(self.connection)
         _flush(draft)
         draft.chmod((results if results.exists() else draft).stat().st_mode & ~_WRITE_BITS)
         if (stray := write_ahead_log(results)).exists():
@@ -60,9 +59,8 @@ def drafting(workspace: Workspace, say: Callable[[str], None]) -> Iterator[Draft
         if is_existing := results.exists():
             shutil.copyfile(results, workspace.draft)
         with connect(temp_directory=str(workspace.spill)) as connection:
-            path = sql.literal(str(workspace.draft))
             try:
-                connection.execute(sql.load("results/attach", path=path))
+                attach(connection, workspace.draft)
             except duckdb.Error as error:
                 raise (unreadable(results) if is_existing else error) from error
             found = format_of(connection, results) if is_existing else 0

@@ -70,7 +70,7 @@ def catch_up(draft: Draft, run: Run) -> tuple[Latest, list[Run]]:
         if other and other.started_at != run.started_at
     ]
     starts = {"starts": [other.started_at for other in others]}
-    query = sql.load("results/latest")
+    query = sql.load("results/1_latest")
     [(last, computed_in, fingerprint, recorded)] = connection.execute(query, starts).fetchall()
     unrecorded = [other for other in others if other.started_at not in recorded]
     for number, each in enumerate([*unrecorded, run], last + 1):
@@ -84,9 +84,10 @@ def publish(draft: Draft, run: Run, keep_runs: int | None) -> None:
     connection = draft.connection
     append(connection, "runs", [run.model_dump()])
     if keep_runs is not None:
-        connection.execute(sql.load("results/prune_runs", keep=str(keep_runs)))
+        connection.execute(sql.load("results/6_prune", keep=str(keep_runs)))
         for table in stored_tables():
-            connection.execute(sql.load("results/prune_stored", table=table))
+            shown = "select computed_in from runs where computed_in is not null"
+            connection.execute(f"delete from {table} where computed_in not in ({shown})")
     draft.publish()
     for entry in draft.workspace.journal.iterdir():
         entry.unlink()

@@ -10,9 +10,9 @@ from typing import Any
 import duckdb
 
 from nestflow import sql
-from nestflow.tasks.database import Connection, connect
+from nestflow.tasks.database import Connection, attach_read_only, connect
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.results.schema import format_of, migrate, migrations
+from nestflow.tasks.results.schema import attach, detach, format_of, migrate, migrations
 from nestflow.tasks.results.workspace import write_ahead_log
 
 Record = dict[str, Any]
@@ -34,11 +34,11 @@ def open_results(results: Path) -> Iterator[Connection]:
     with TemporaryDirectory() as folder, connect() as connection:
         copy = Path(shutil.copyfile(results, Path(folder) / "results.duckdb"))
         try:
-            connection.execute(sql.load("results/attach", path=sql.literal(str(copy))))
+            attach(connection, copy)
         except duckdb.Error as error:
             raise unreadable(results) from error
         migrate(connection, format_of(connection, results))
-        connection.execute(sql.load("results/detach"))
+        detach(connection)
         _attach(connection, copy)
         yield connection
 
@@ -59,9 +59,8 @@ def records(connection: Connection, query: str, /, **parameters: Any) -> list[Re
 
 
 def _attach(connection: Connection, path: Path) -> bool:
-    attach = sql.load("results/attach_read_only", path=sql.literal(str(path)), name="results")
     try:
-        connection.execute(attach)
+        attach_read_only(connection, path, "results")
     except duckdb.Error:
         return False
     connection.execute("use results")

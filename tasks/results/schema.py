@@ -21,10 +21,23 @@ def migrations() -> list[str]:
     return [sql.load(f"migrations/{name.removesuffix('.sql')}") for name in names]
 
 
+def attach(connection: Connection, path: Path) -> None:
+    """Use a results file, in the oldest storage format so that DuckDB 1.x clients open it."""
+    options = "type duckdb, storage_version 'v1.0.0'"
+    connection.execute(f"attach {sql.literal(str(path))} as results ({options}); use results")
+
+
+def detach(connection: Connection) -> None:
+    """Save and close the results file in use."""
+    connection.execute("checkpoint results; use memory; detach results")
+
+
 def format_of(connection: Connection, results: Path) -> int:
     """Return the format of the database in use, refusing one that this version can't read."""
     try:
-        [(found,)] = connection.execute(sql.load("results/format")).fetchall()
+        [(found,)] = connection.sql(
+            "select coalesce(max(format), 0) from nestflow_format"
+        ).fetchall()
     except duckdb.CatalogException:
         raise InputError(
             f"{results} is a database that nestflow didn't write. Set `results` to another file."
@@ -44,10 +57,10 @@ def migrate(connection: Connection, found: int) -> None:
         return
     with transaction(connection):
         if not found:
-            connection.execute(sql.load("results/create_format"))
+            connection.execute("create table nestflow_format (format integer not null)")
         for number, migration in enumerate(pending, found + 1):
             connection.execute(migration)
-            connection.execute(sql.load("results/record_format"), {"format": number})
+            connection.execute("insert into nestflow_format values (?)", [number])
         _comment(connection)
 
 
@@ -79,6 +92,4 @@ def _comment(connection: Connection) -> None:
         if about:
             comments["column", f"{name}.{sql.identifier(column)}"] = about
     for (kind, name), comment in comments.items():
-        connection.execute(
-            sql.load("results/comment", kind=kind, name=name, comment=sql.literal(comment))
-        )
+        connection.execute(f"comment on {kind} {name} is {sql.literal(comment)}")

@@ -5,7 +5,6 @@ from typing import Any
 
 import pyarrow as pa
 
-from nestflow import sql
 from nestflow.tasks.database import Connection, registered
 
 
@@ -13,4 +12,4 @@ def append(connection: Connection, table: str, rows: Sequence[dict[str, Any]]) -
     """Add rows, which all have the same keys, to a table."""
     if rows:
         with registered(connection, incoming=pa.Table.from_pylist(rows)):
-            connection.execute(sql.load("results/append", table=table))
+            connection.execute(f"insert into {table} by name select * from incoming")

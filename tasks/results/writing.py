@@ -13,8 +13,9 @@ from nestflow.tasks.analysis.splits import Split
 from nestflow.tasks.analysis.statistics import one_thread
 from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.families import FAMILIES
+from nestflow.tasks.phrases import counted, quoted
 from nestflow.tasks.results import rows
-from nestflow.tasks.results.history import Run
+from nestflow.tasks.results.history import Run, now
 from nestflow.tasks.results.tables import append
 from nestflow.tasks.study import Study
 
@@ -28,55 +29,74 @@ class Writer:
     """Writes one run. It reads the temporary tables of the split that `Statistics` last made."""
 
     def __init__(self, connection: Connection, study: Study, run: Run) -> None:
-        self._connection, self._study, self._run = connection, study, run
+        self._connection, self._study, self.run = connection, study, run
+        self.failures: list[str] = []
         self._family = FAMILIES[study.model.family]
         self._backtests: dict[int, Validation] = {}
 
+    def note(self, kind: str, note: str, split: str | None = None) -> None:
+        row = {"run_id": self.run.run_id, "split": split, "kind": kind, "note": note}
+        append(self._connection, "notes", [row])
+
+    def repeat_notes(self) -> None:
+        """Copy the notes on the fits of the latest run."""
+        self._connection.execute(sql.load("results/3_repeated_notes"), {"run_id": self.run.run_id})
+
+    def write_loads(self) -> None:
+        """Copy the staging database's account of the files."""
+        self._connection.execute(sql.load("results/2_loads", now=sql.literal(str(now()))))
+
     def write(self, split: Split, outcomes: Sequence[Outcome]) -> None:
         """Store a split's statistics, choices, predictions, metrics, verdicts and notes."""
-        connection, study, run = self._connection, self._study, self._run
+        connection, study, run = self._connection, self._study, self.run
         where = {"run_id": run.run_id, "split": split.name}
+        run.computed_in = run.run_id
+        query = "select count(*) from units anti join split_stats using (unit_id)"
+        if not split.is_scored and (outside := connection.execute(query).fetchall()[0][0]):
+            note = f"No estimate for {counted(outside, 'unit')} with no rows in the window."
+            self.note("fit", note, split.name)
         is_annualised = self._family.model.is_ratio and run.periods_per_year
         annualiser = (run.periods_per_year or 1) ** 0.5 if is_annualised else None
         fitted = pa.concat_tables(_predictions(outcomes, method) for method in study.methods)
         with registered(connection, fitted=fitted, moderated=_moderated(outcomes)):
-            connection.execute(sql.load("results/append_unit_stats"), where)
+            connection.execute(sql.load("results/4_unit_stats"), where)
             for method in study.methods:
                 more = {"method": method, "annualiser": annualiser}
-                connection.execute(sql.load("results/append_predictions"), where | more)
+                connection.execute(sql.load("results/5_predictions"), where | more)
             verdicts = rows.verdicts(outcomes, study.methods[0], self._backtests)
             self._append("stored_verdicts", split, verdicts)
             if split.is_scored:
-                self._score(split, where)
+                self._score(where)
         self._append("stored_bandwidths", split, rows.bandwidths(outcomes))
         self._append("stored_blends", split, rows.blends(outcomes))
         self._append("stored_half_lives", split, rows.half_lives(outcomes))
         append(connection, "notes", [where | note for note in rows.notes(outcomes)])
+        self.failures += [
+            f"{method} on cohort {quoted(outcome.job.cohort)}, split {split.name}: {fault.message}"
+            for outcome in outcomes
+            for method, fault in outcome.failures.items()
+        ]
 
-    def _score(self, split: Split, where: dict[str, Any]) -> None:
+    def _score(self, where: dict[str, Any]) -> None:
         connection, study = self._connection, self._study
-        targets = sql.load(
-            "metrics/targets",
-            start=str(split.start),
-            stop=str(split.stop),
-            unit_stats=sql.load("statistics/unit_stats", rows="held_out", keys="unit_id"),
-            target=sql.load(
-                f"metrics/targets/{self._family.target}",
-                rounding_noise=str(self._family.model.rounding_noise),
-            ),
-        )
+        parts = ("target", "target_variance", "is_scored")
+        targets = sql.load("metrics/1_targets", **{p: getattr(self._family, p) for p in parts})
         with one_thread(connection):
             connection.execute(targets)
-        connection.execute(sql.load("metrics/score"), where | {"baseline": study.evaluate.baseline})
+        connection.execute(
+            sql.load("metrics/2_metrics"), where | {"baseline": study.evaluate.baseline}
+        )
         # Splits come in time order, so a later fit's verdict rests on the latest one before it.
-        compared = connection.execute(sql.load("metrics/against_raw"), {"method": study.methods[0]})
+        compared = connection.execute(
+            sql.load("metrics/3_against_raw"), {"method": study.methods[0]}
+        )
         scored = {
             cohort: Validation("later periods", *rest) for cohort, *rest in compared.fetchall()
         }
         self._backtests |= scored
 
     def _append(self, table: str, split: Split, entries: Iterator[dict[str, Any]]) -> None:
-        where = {"computed_in": self._run.run_id, "split": split.name}
+        where = {"computed_in": self.run.run_id, "split": split.name}
         append(self._connection, table, [where | entry for entry in entries])
 
 

@@ -8,9 +8,9 @@ import pytest
 from filelock import FileLock
 
 from nestflow.flows import run_study
-from nestflow.tasks import session
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.ingest import SourceChanging
+from nestflow.tasks.run import steps
 from support import sabotage
 from support.lab import NEST, Lab, panel
 from support.processes import NESTFLOW, nestflow, started
@@ -77,8 +77,8 @@ def test_damaged_private_files_are_rebuilt(lab, old_results, damage):
 def test_bad_input_fails_in_one_line_and_is_not_retried(lab, old_results, monkeypatch):
     frame = panel().astype({"value": str})
     lab.data(frame.assign(value=frame.value.where(frame.index % 3 > 0, "oops")))
-    calls, ingest = [], session.ingest
-    monkeypatch.setattr(session, "ingest", lambda *given: calls.append(1) or ingest(*given))
+    calls, ingest = [], steps.stage
+    monkeypatch.setattr(steps, "stage", lambda *given: calls.append(1) or ingest(*given))
     state = run_study(lab.study, return_state=True)
     assert state.is_failed()
     assert "max_rejected" in state.message
@@ -94,14 +94,14 @@ def test_bad_input_fails_in_one_line_and_is_not_retried(lab, old_results, monkey
 
 
 def test_a_file_that_is_still_being_written_is_retried(lab, old_results, new_results, monkeypatch):
-    faults, ingest = [SourceChanging("data.csv is being written.")], session.ingest
+    faults, ingest = [SourceChanging("data.csv is being written.")], steps.stage
 
     def interrupted(*given):
         if faults:
             raise faults.pop()
         return ingest(*given)
 
-    monkeypatch.setattr(session, "ingest", interrupted)
+    monkeypatch.setattr(steps, "stage", interrupted)
     lab.run()
     assert lab.rows(LATEST) == new_results
 

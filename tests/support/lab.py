@@ -3,8 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from nestflow.flows import run_study
+from nestflow import flows
 from nestflow.tasks.results.reading import open_results
+from nestflow.tasks.run.executor import Executor
+from nestflow.tasks.run.order import execute
+from nestflow.tasks.study import load_study
 
 SOURCE = 'unit = "unit"\ntime = "year"\nvalue = "value"\ncohort = "group"\n'
 NEST = '[model]\nmethods = ["nest"]\n'
@@ -36,7 +39,10 @@ class Lab:
         return self
 
     def run(self):
-        return run_study(self.study)
+        return flows.run_study(self.study)
+
+    def run_directly(self):
+        return execute(load_study(self.study), Executor())
 
     def frame(self, query):
         with open_results(self.results) as connection:

@@ -8,9 +8,15 @@ from matplotlib.image import imread
 from nest_core import METHODS, fit
 from nest_core.simulation import SETTINGS
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.simulation import describe, make_folder, relative_risks, run_case, write_tables
-from nestflow.tasks.simulation_plan import plan_cases
-from nestflow.tasks.simulation_plot import study_figure, write_plots
+from nestflow.tasks.simulation.plan import plan_cases
+from nestflow.tasks.simulation.plots import study_figure, write_plots
+from nestflow.tasks.simulation.risks import (
+    describe,
+    make_folder,
+    relative_risks,
+    run_case,
+    write_tables,
+)
 
 
 def run(**choices):

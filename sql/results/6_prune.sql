@@ -1,4 +1,4 @@
--- Keep the latest runs that have results, and the latest of those that have none.
+-- One row a run to forget. The latest with results stay, and the latest of those with none.
 delete from runs
 where run_id in (
     select run_id

@@ -17,7 +17,7 @@ Counts = tuple[int, ...]
 
 
 @dataclass(frozen=True)
-class Design:
+class Experiment:
     """A study's defaults. Without `methods` it runs every one that suits the setting."""
 
     settings: tuple[str, ...]
@@ -31,15 +31,15 @@ def _numbered(prefix: str, *numbers: int) -> tuple[str, ...]:
 
 
 STUDIES = {
-    "quick": Design(_numbered("weighted", 3, 6), ((10,),)),
-    "weighted": Design(_numbered("weighted", *range(1, 10))),
-    "squared": Design(_numbered("squared", *range(1, 6))),
-    "unequal": Design(_numbered("weighted", 4, 7) + _numbered("squared", 2, 5), ((4, 5, 6),)),
-    "ratio": Design(_numbered("ratio", 1, 2)),
-    "alpha": Design(
+    "quick": Experiment(_numbered("weighted", 3, 6), ((10,),)),
+    "weighted": Experiment(_numbered("weighted", *range(1, 10))),
+    "squared": Experiment(_numbered("squared", *range(1, 6))),
+    "unequal": Experiment(_numbered("weighted", 4, 7) + _numbered("squared", 2, 5), ((4, 5, 6),)),
+    "ratio": Experiment(_numbered("ratio", 1, 2)),
+    "alpha": Experiment(
         _numbered("weighted", 2, 4, 6, 8), ((10,), (15,)), (0.2, 0.5, 0.8), (TUNED_BY_ALPHA, ORACLE)
     ),
-    "families": Design(
+    "families": Experiment(
         ("known_variance", "gamma_rate", "gamma_shape", "weibull"), ((3,), (5,), (10,))
     ),
 }
@@ -103,7 +103,7 @@ def plan_cases(
     return [case for case in dict.fromkeys(cases) if case.methods]
 
 
-def _designs(studies: Sequence[str], settings: Sequence[str]) -> dict[str, Design]:
+def _designs(studies: Sequence[str], settings: Sequence[str]) -> dict[str, Experiment]:
     if "all" in studies:
         studies = [name for name in STUDIES if name != "quick"]
     elif not studies:

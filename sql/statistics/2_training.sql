@@ -4,7 +4,7 @@ select cohort_id, min(period) as first_period
 from (
     select cohort_id, period
     from periods
-    where period < {{stop}}
+    where period < {{start}}
     qualify max(place) over (partition by cohort_id) - place < {{window}}
 )
 group by cohort_id;
@@ -14,13 +14,8 @@ create or replace temp view training as
 select unit_id, cohort_id, period, value, weight
 from replicates
 join windows using (cohort_id)
-where period >= first_period and period < {{stop}};
+where period >= first_period and period < {{start}};
 
--- One row a unit with such replicates.
-create or replace temp table split_stats as
-select
-    *,
-    null::double as recent_mean,
-    null::double as recent_weight
-from ({{unit_stats}})
-order by unit_id;
+-- One row a replicate that the split is scored on.
+create or replace temp view held_out as
+select * from replicates where period >= {{start}} and period < {{stop}};

@@ -1,4 +1,4 @@
--- The staging database can be rebuilt, so a file is known by its fingerprint and not its number.
+-- One row a file read. Staging can be rebuilt, so a file is known by its fingerprint, not its number.
 update loads set is_current = false where is_current;
 
 update loads

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, StrMethodFormatter
 from numpy.typing import ArrayLike
 
-from nestflow.tasks.simulation import Row, method_labels, relative_risks
+from nestflow.tasks.simulation.risks import Row, method_labels, relative_risks
 
 _TICKS = (0.5, 0.8, 0.9, 0.95, 1, 1.02, 1.05, 1.1, 1.2, 1.3, 1.5, 2, 3, 5, 10, 30, 100, 1000)
 _LINEAR_WITHIN = 0.04

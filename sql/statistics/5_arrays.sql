@@ -1,4 +1,4 @@
--- One row a unit of the split's fit, in order.
+-- One row a unit of the split's fit, in order, as the estimators take it.
 select
     unit_id,
     cohort_id,

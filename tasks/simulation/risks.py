@@ -11,7 +11,7 @@ import pandas as pd
 from nest_core import Result, fit
 from nest_core.simulation import SETTINGS, Draw, Loss, oracle_nest
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.simulation_plan import ORACLE, TUNED_BY_ALPHA, Case
+from nestflow.tasks.simulation.plan import ORACLE, TUNED_BY_ALPHA, Case
 
 Row = dict[str, Any]
 

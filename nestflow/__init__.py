@@ -1,0 +1,1 @@
+"""Empirical Bayes shrinkage as a pipeline. Importing this loads no library."""

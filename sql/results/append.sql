@@ -1,2 +1,0 @@
--- The rows of `incoming`, by column name.
-insert into {{table}} by name select * from incoming

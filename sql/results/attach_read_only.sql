@@ -1,1 +1,0 @@
-attach {{path}} as {{name}} (type duckdb, read_only)

@@ -1,2 +1,0 @@
--- One row a migration applied.
-create table nestflow_format (format integer not null)

@@ -1,3 +1,0 @@
-checkpoint results;
-use memory;
-detach results;

@@ -1,2 +1,0 @@
--- One row: the file's format version.
-select coalesce(max(format), 0) from nestflow_format

@@ -1,1 +1,0 @@
-insert into nestflow_format values ($format)

@@ -1,0 +1,1 @@
+"""A run: its order, its steps, what carries them out, and its record."""

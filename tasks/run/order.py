@@ -1,0 +1,101 @@
+"""The order of a run, which the Prefect flow and a plain call both follow."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from nestflow.tasks.analysis.cache import Cache
+from nestflow.tasks.analysis.fitting import Failure
+from nestflow.tasks.analysis.jobs import name_cohorts
+from nestflow.tasks.analysis.outcomes import Assignment, Outcome, Outcomes, is_tuned
+from nestflow.tasks.analysis.statistics import Statistics
+from nestflow.tasks.results.writing import Writer
+from nestflow.tasks.run import steps
+from nestflow.tasks.run.executor import Executor, Submit
+from nestflow.tasks.run.recording import recorded
+from nestflow.tasks.study import Study
+
+
+@dataclass(frozen=True)
+class Finished:
+    """A run that published results. `status` is "succeeded", or "partial" for `error`."""
+
+    run_id: int
+    status: str
+    error: str | None
+    results: Path
+
+
+def execute(study: Study, executor: Executor) -> Finished:
+    """Ingest a study's files, fit its methods, and publish. Until then nothing is seen."""
+    name, step, say = study.name, executor.step, executor.say
+    with recorded(study, executor.flow_run_id, say) as (run, draft, latest):
+        cache, writer = Cache(draft.workspace.cache), Writer(draft.connection, study, run)
+        ingested = step(f"ingest {name}", steps.ingest, study, draft, writer, executor)
+        steps.describe(run, study, ingested)
+        if run.fingerprint == latest.fingerprint:
+            step(f"reuse bandwidths and results of {name}", steps.reuse_results, writer, latest)
+            say(f"Nothing is new, so the results of run {run.computed_in} stand.")
+        else:
+            statistics, splits = step(f"plan {name}", steps.plan, study, draft, writer, ingested)
+            workers = executor.workers(study.runner, statistics.largest_cohort)
+            with threadpool_limits(1), workers as submit:
+                for index, split in enumerate(splits):
+                    data = f"the periods before {split.name}" if split.is_scored else "all the data"
+                    say(f"Fitting {data}.")
+                    title = f"{name}, split {split.name}"
+                    jobs = step(f"statistics of {title}", statistics.jobs, split)
+                    outcomes = Outcomes(jobs, cache, study.methods[0])
+                    report = partial(_report, executor, index, len(splits))
+                    _fit(study, split.name, statistics, outcomes, submit, report)
+                    step(f"write and score {title}", writer.write, split, outcomes.each)
+            steps.require_estimates(study, outcomes.each)
+        step(f"publish {name}", steps.publish, study, draft, writer, cache)
+        executor.published(study, run, cache)
+    return Finished(run.run_id, run.status, run.error, study.results)
+
+
+def _report(executor: Executor, split: int, n_splits: int, share: float) -> None:
+    executor.progress((split + share) / n_splits)
+
+
+def _fit(
+    study: Study,
+    split: str,
+    statistics: Statistics,
+    outcomes: Outcomes,
+    submit: Submit,
+    report: Callable[[float], None],
+) -> None:
+    """Fit every method to every cohort of a split, telling `report` the share that is done."""
+
+    def title(verb: str, batch: list[Outcome], method: str = "") -> str:
+        cohorts = name_cohorts([outcome.job for outcome in batch])
+        return f"{verb} {study.name}, {cohorts}, split {split}{method and ', '}{method}"
+
+    def run(kind: str, tasks: Iterable[tuple[str, Assignment]], start: float, end: float) -> None:
+        submitted = [(task, submit(kind, name, task.work)) for name, task in tasks]
+        for done, (task, wait) in enumerate(submitted, 1):
+            try:
+                answers = wait().each
+            except Exception as error:
+                # A lost worker costs only the cohorts that it held.
+                answers = [Failure.of(error)] * len(task.work.calls)
+            task.take(answers)
+            report(start + (end - start) * done / len(submitted))
+
+    batches = outcomes.batches
+    if study.model.half_life == "auto":
+        halves = ((title("half-life for", b), outcomes.half_life_work(b)) for b in batches)
+        run("choose_half_life", halves, 0, 0.1)
+    jobs = statistics.with_recency([outcome.job for outcome in outcomes.each])
+    for outcome, job in zip(outcomes.each, jobs, strict=True):
+        outcome.job = job
+    pairs = [(batch, method) for method in study.methods for batch in batches]
+    tuned = (pair for pair in pairs if is_tuned(pair[1]))
+    choices = ((title("bandwidths for", *pair), outcomes.bandwidth_work(*pair)) for pair in tuned)
+    run("select_bandwidths", choices, 0.1, 0.8)
+    run("fit", ((title("fit", *pair), outcomes.fit_work(*pair)) for pair in pairs), 0.8, 1)
