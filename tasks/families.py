@@ -1,8 +1,4 @@
-"""How each family's columns become a value and a weight on the model's scale.
-
-The SQL fragments read the family's columns as numbers, under the names of the study file's keys.
-The transforms are those of `nest_core.families`.
-"""
+"""Each family's binding: its columns in the study file, and its transforms in SQL."""
 
 from dataclasses import dataclass
 
@@ -10,34 +6,39 @@ import nest_core.families
 
 
 @dataclass(frozen=True)
-class Family:
-    """A sampling model, as the database sees it.
+class Binding:
+    """How the database treats the rows of the `nest_core` family of the same name.
+
+    `value`, `weight`, `faults` and `is_empty` are SQL over a row's numbers, named by their keys.
+    `target`, `target_variance` and `is_scored` are SQL over `paired` in metrics/targets.sql.
 
     Attributes:
         columns: the `[source]` keys that it needs. The first holds the measurement.
-        target: the name of the query that gives a unit's held-out target.
         faults: conditions that make a row impossible, each with the reason that users see.
         is_empty: the condition under which a row carries no information.
+        target: a unit's held-out value, which `target_variance` gives the noise of.
         may_be_infinite: the columns in which infinity means something.
         takes_returns: whether `prices` and `[risk_free]` apply.
-        is_returns: whether values are sure to be returns, and are checked as such.
-        is_counts: whether it has `hits` and `trials`, which are kept beside the value.
         scaled: the columns that `scale = "percent"` divides by 100.
+        tallies: columns of whole numbers, which are kept beside the value.
+        checks: the functions of `ingest.plausibility` that look over its rows.
     """
 
     name: str
     columns: tuple[str, ...]
-    target: str
     optional_columns: tuple[str, ...] = ()
     value: str = "value"
     weight: str = "1"
     faults: tuple[tuple[str, str], ...] = ()
     is_empty: str = "false"
+    target: str = "mean"
+    target_variance: str = "moderated_variance / total_weight"
+    is_scored: str = "true"
     may_be_infinite: tuple[str, ...] = ()
     takes_returns: bool = False
-    is_returns: bool = False
-    is_counts: bool = False
     scaled: tuple[str, ...] = ()
+    tallies: tuple[str, ...] = ()
+    checks: tuple[str, ...] = ()
 
     @property
     def model(self) -> nest_core.families.Family:
@@ -50,34 +51,33 @@ class Family:
         return self.columns + self.optional_columns
 
 
-def _positive(*columns: str) -> tuple[tuple[str, str], ...]:
-    return tuple((f"{column} <= 0", f"the {column} isn't above zero") for column in columns)
+def _gamma(name: str, known: str, value: str, weight: str, target: str, variance: str) -> Binding:
+    faults = (
+        *((f"{column} <= 0", f"the {column} isn't above zero") for column in ("value", known)),
+        (f"{value} not between 1e-150 and 1e150", "the value is too extreme to compute with"),
+    )
+    return Binding(name, ("value", known), (), value, weight, faults, "false", target, variance)
 
 
-def _representable(value: str) -> tuple[str, str]:
-    return f"{value} not between 1e-150 and 1e150", "the value is too extreme to compute with"
-
-
-_NEGATIVE_WEIGHT = ("weight < 0", "the weight is negative")
+_RATE = "1 / mean", "1 / (fitted_mean * fitted_mean * total_weight)"
+"""A rate's variance is about its square over the total shape."""
 
 FAMILIES = {
-    family.name: family
-    for family in (
-        Family(
+    binding.name: binding
+    for binding in (
+        Binding(
             "normal",
             ("value",),
-            target="mean",
             optional_columns=("weight",),
             weight="weight",
-            faults=(_NEGATIVE_WEIGHT,),
+            faults=(("weight < 0", "the weight is negative"),),
             is_empty="weight = 0",
             takes_returns=True,
             scaled=("value",),
         ),
-        Family(
+        Binding(
             "binomial",
             ("hits", "trials"),
-            target="binomial",
             value="asin(sqrt((hits + 0.25) / (trials + 0.5)))",
             weight="4 * trials",
             faults=(
@@ -86,52 +86,35 @@ FAMILIES = {
                 ("hits <> floor(hits) or trials <> floor(trials)", "a count isn't a whole number"),
             ),
             is_empty="trials = 0",
-            is_counts=True,
+            target="asin(sqrt((hits + 0.25) / (trials + 0.5)))",
+            target_variance="1 / (4 * trials)",
+            tallies=("hits", "trials"),
+            checks=("few_trials",),
         ),
-        Family(
+        Binding(
             "sharpe",
             ("value",),
-            target="sharpe",
+            target="mean / sqrt(variance)",
+            target_variance="1 / n_replicates",
+            is_scored="n_replicates >= 3 and sqrt(variance * n_replicates / total_weight) > "
+            f"{nest_core.families.FAMILIES['sharpe'].rounding_noise} * abs(mean)",
             takes_returns=True,
-            is_returns=True,
             scaled=("value",),
+            checks=("odd_returns", "repeated_periods"),
         ),
-        Family(
+        Binding(
             "known_variance",
             ("estimate", "standard_error"),
-            target="known_variance",
             value="estimate",
             weight="if(standard_error = 0, 'infinity'::double, pow(standard_error, -2))",
             faults=(("standard_error < 0", "the standard error is negative"),),
+            target_variance="1 / total_weight",
+            is_scored="total_weight > 0",
             may_be_infinite=("standard_error",),
             scaled=("estimate", "standard_error"),
         ),
-        Family(
-            "gamma_rate",
-            ("value", "shape"),
-            target="gamma_rate",
-            value="value / shape",
-            weight="shape",
-            faults=(*_positive("value", "shape"), _representable("value / shape")),
-        ),
-        Family(
-            "gamma_shape",
-            ("value", "rate"),
-            target="gamma_shape",
-            value="value * rate",
-            faults=(*_positive("value", "rate"), _representable("value * rate")),
-        ),
-        Family(
-            "weibull",
-            ("value", "shape"),
-            target="gamma_rate",
-            value="pow(value, shape)",
-            faults=(*_positive("value", "shape"), _representable("pow(value, shape)")),
-        ),
+        _gamma("gamma_rate", "shape", "value / shape", "shape", *_RATE),
+        _gamma("gamma_shape", "rate", "value * rate", "1", "mean", "fitted_mean / total_weight"),
+        _gamma("weibull", "shape", "pow(value, shape)", "1", *_RATE),
     )
 }
-
-FAMILY_COLUMNS = tuple(
-    dict.fromkeys(column for family in FAMILIES.values() for column in family.all_columns)
-)
-"""Every `[source]` key that belongs to some family."""

@@ -8,7 +8,7 @@ from math import isfinite
 import pyarrow as pa
 
 from nestflow.sql import literal
-from nestflow.tasks.families import Family
+from nestflow.tasks.families import Binding
 from nestflow.tasks.ingest.queries import double
 from nestflow.tasks.ingest.schema import stored_columns
 from nestflow.tasks.readers.cells import MISSING_WORDS
@@ -31,7 +31,7 @@ class Conversion:
     """
 
     settings: Source
-    family: Family
+    family: Binding
     cells: pa.Table
     key_roles: Sequence[str]
 

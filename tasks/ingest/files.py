@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from nestflow.tasks.errors import InputError, suggest
-from nestflow.tasks.families import FAMILIES, Family
+from nestflow.tasks.families import FAMILIES, Binding
 from nestflow.tasks.phrases import printable
 from nestflow.tasks.readers import SourceChanging
 from nestflow.tasks.study import InputFile, Source, Study
@@ -28,7 +28,7 @@ class Input:
     path: Path
     role: str
     settings: Source
-    family: Family
+    family: Binding
     sha256: str
     stamp: _Stamp
 
@@ -69,7 +69,7 @@ def name_of(path: Path | str) -> str:
 def find_inputs(study: Study) -> tuple[list[Input], list[str]]:
     """Return the study's distinct files, the oldest first, and warnings about them."""
     warnings: list[str] = []
-    roles: list[tuple[str, InputFile, Source, Family]] = [
+    roles: list[tuple[str, InputFile, Source, Binding]] = [
         ("source", study.source, study.source, FAMILIES[study.model.family])
     ]
     if (rates := study.risk_free) and rates.path:

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.families import Family
+from nestflow.tasks.families import Binding
 from nestflow.tasks.phrases import listed, quoted
 from nestflow.tasks.readers import Table, Wanted
 from nestflow.tasks.readers.cells import TOTAL, is_numeric
@@ -17,7 +17,7 @@ from nestflow.tasks.study import Source
 _CONSTANTS = ("shape", "rate")
 
 
-def roles_of(settings: Source, family: Family) -> dict[str, str | int]:
+def roles_of(settings: Source, family: Binding) -> dict[str, str | int]:
     """Return the column of each role. Roles that take a list are numbered, as in `cohort_0`."""
     roles = {key: getattr(settings, key) for key in ("unit", "time", "label", *family.all_columns)}
     for key in ("cohort", "covariates", "key", "ignore"):
@@ -29,7 +29,7 @@ def roles_of(settings: Source, family: Family) -> dict[str, str | int]:
     }
 
 
-def wanted_by(settings: Source, family: Family) -> Wanted:
+def wanted_by(settings: Source, family: Binding) -> Wanted:
     """Return what a file must hold to suit the settings."""
     names = (column for column in roles_of(settings, family).values() if isinstance(column, str))
     return Wanted(tuple(dict.fromkeys(names)), settings.layout == "wide")
@@ -44,7 +44,7 @@ class Layout:
         heading_role: in a wide table, the role that those columns' names play.
     """
 
-    def __init__(self, table: Table, settings: Source, family: Family) -> None:
+    def __init__(self, table: Table, settings: Source, family: Binding) -> None:
         self.table = table
         self.indices = {
             role: table.find(column, role.rstrip("_0123456789"))

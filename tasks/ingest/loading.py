@@ -110,7 +110,7 @@ class _Loader:
         if self.decimal is None:
             sound = cells.filter(pc.is_null(cells["fault"])) if _has_faults(cells) else cells
             self.decimal = find_decimal_mark(
-                sound, conversion.numeric, self.table, family.is_counts
+                sound, conversion.numeric, self.table, bool(family.tallies)
             )
         macro = "point_number"
         if self.decimal == ",":

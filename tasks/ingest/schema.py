@@ -4,7 +4,7 @@ import duckdb
 
 from nestflow.sql import identifier, literal
 from nestflow.tasks.database import Connection
-from nestflow.tasks.families import FAMILIES, Family
+from nestflow.tasks.families import FAMILIES, Binding
 from nestflow.tasks.ingest.files import STAGING_VERSION
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.study import Source, Study
@@ -21,14 +21,14 @@ _OPTIONAL = {
 """The type of each optional column of `measurements`, and its value where it isn't stored."""
 
 
-def stored_columns(settings: Source, family: Family) -> list[str]:
+def stored_columns(settings: Source, family: Binding) -> list[str]:
     """Return the optional columns that a file read with these settings fills."""
     is_filled = {
         "cohort": settings.cohort,
         "label": settings.label,
         "weight": settings.weight or family.weight not in ("1", "weight"),
-        "hits": family.is_counts,
-        "trials": family.is_counts,
+        "hits": "hits" in family.tallies,
+        "trials": "trials" in family.tallies,
         "covariates": settings.covariates,
         "row_key": settings.key,
     }

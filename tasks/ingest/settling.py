@@ -36,16 +36,16 @@ def settle(
         warnings += plausibility.identical_rows(connection)
     if source.prices and times:
         rows = _to_returns(connection, rows, times.calendar)
-    if family.is_returns or source.prices or rate:
+    if "odd_returns" in family.checks or source.prices or rate:
         warnings += plausibility.odd_returns(connection, rows, source)
     if rate:
         run(connection, "settle/excess", rows=rows, rate=rate)
         rows = _remaining(connection, "excess")
         warnings += _unrated(connection, times.calendar) if times else []
     _publish(connection, rows, source)
-    if family.is_counts:
+    if "few_trials" in family.checks:
         warnings += plausibility.few_trials(connection)
-    if family.is_returns and times:
+    if "repeated_periods" in family.checks and times:
         warnings += plausibility.repeated_periods(connection)
     return times.calendar if times else None, warnings
 

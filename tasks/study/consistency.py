@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from nest_core.methods import METHODS, get_method
 from nestflow.tasks.errors import InputError, suggest
-from nestflow.tasks.families import FAMILIES, FAMILY_COLUMNS, Family
+from nestflow.tasks.families import FAMILIES, Binding
 from nestflow.tasks.study.inputs import Source, describe
 from nestflow.tasks.study.models import Study
 
@@ -20,7 +20,7 @@ def contradictions(study: Study) -> Iterator[str]:
     yield from _results(study)
 
 
-def _layout(source: Source, family: Family) -> Iterator[str]:
+def _layout(source: Source, family: Binding) -> Iterator[str]:
     if source.layout == "long":
         if source.unit is None:
             yield f"[source] needs `unit`. {describe(Source, 'unit')}"
@@ -44,8 +44,9 @@ def _layout(source: Source, family: Family) -> Iterator[str]:
                 yield f"[source] `{key}` has no use in a table with a row a period. Remove it."
 
 
-def _columns(source: Source, family: Family) -> Iterator[str]:
-    given = [key for key in FAMILY_COLUMNS if getattr(source, key) is not None]
+def _columns(source: Source, family: Binding) -> Iterator[str]:
+    keys = dict.fromkeys(key for other in FAMILIES.values() for key in other.all_columns)
+    given = [key for key in keys if getattr(source, key) is not None]
     if source.layout == "wide":
         given.append("value")
     for key in given:
@@ -60,7 +61,7 @@ def _columns(source: Source, family: Family) -> Iterator[str]:
             yield f'The family "{family.name}" needs `{key}` in [source]. {describe(Source, key)}'
 
 
-def _returns(study: Study, family: Family) -> Iterator[str]:
+def _returns(study: Study, family: Binding) -> Iterator[str]:
     source = study.source
     for key, is_set in (("`prices`", source.prices), ("[risk_free]", study.risk_free)):
         if is_set and not family.takes_returns:
@@ -70,7 +71,7 @@ def _returns(study: Study, family: Family) -> Iterator[str]:
         yield f'[source] scale = "percent" doesn\'t apply to {kind}. Remove it.'
 
 
-def _methods(study: Study, family: Family) -> Iterator[str]:
+def _methods(study: Study, family: Binding) -> Iterator[str]:
     for name in study.methods:
         try:
             get_method(name, family.model)
