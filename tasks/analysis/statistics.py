@@ -39,11 +39,9 @@ class Statistics:
         connection.execute(sql.load("statistics/1_replicates", label=label, covariates=covariates))
         periods = self._fetch("select distinct period from periods order by period")
         self.periods = periods["period"].tolist()
-        cohorts = self._fetch(
-            "select cohort, count(*) as n_units from units group by all order by 1"
-        )
+        cohorts = self._fetch("select cohort, count(*) as n from units group by all order by all")
         self._cohorts = cohorts["cohort"]
-        self.largest_cohort = int(cohorts["n_units"].max(initial=0))
+        self.largest_cohort = int(cohorts["n"].max(initial=0))
         self._covariates = None
         if source.covariates:
             ordered = "select covariates from units order by unit_id"
@@ -65,10 +63,8 @@ class Statistics:
             connection.execute(sql.load("statistics/3_split_stats"))
         histories = {}
         if model.half_life == "auto" or any(METHODS[m].needs_rows for m in self._study.methods):
-            columns = "unit_id, cohort_id, period, value, weight"
-            histories = _by_cohort(
-                self._fetch(f"select {columns} from replicates where period < {split.start}")
-            )
+            rows = "select unit_id, cohort_id, period, value, weight from replicates"
+            histories = _by_cohort(self._fetch(f"{rows} where period < {split.start}"))
         return [
             self._job(cohort_id, stats, histories.get(cohort_id))
             for cohort_id, stats in _by_cohort(self._fetch(sql.load("statistics/5_arrays"))).items()

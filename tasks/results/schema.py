@@ -35,14 +35,12 @@ def detach(connection: Connection) -> None:
 def format_of(connection: Connection, results: Path) -> int:
     """Return the format of the database in use, refusing one that this version can't read."""
     try:
-        [(found,)] = connection.sql(
-            "select coalesce(max(format), 0) from nestflow_format"
-        ).fetchall()
+        [(found,)] = connection.sql("select max(format) from nestflow_format").fetchall()
     except duckdb.CatalogException:
         raise InputError(
             f"{results} is a database that nestflow didn't write. Set `results` to another file."
         ) from None
-    if found > (known := len(migrations())):
+    if (found := found or 0) > (known := len(migrations())):
         raise InputError(
             f"{results} was written by a newer nestflow (format {found}; this one knows up to "
             f"{known}). Upgrade nestflow, or set `results` to another file."
