@@ -46,7 +46,8 @@ def write_stats(connection: Connection, out: TextIO) -> None:
     connection.execute("set threads = 1")
     writer = csv.writer(out, lineterminator="\n")
     writer.writerow(["cohort", "unit", "n_replicates", "mean", "variance"])
-    for *names, mean, variance in run(connection, "report/sorted_stats", unit_stats=unit_stats):
+    query = f"select cohort, unit, n_replicates, mean, variance from ({unit_stats}) order by all"
+    for *names, mean, variance in connection.execute(query).fetchall():
         writer.writerow(
             [*names, f"{mean + 0:.12g}", "" if variance is None else f"{variance:.12g}"]
         )
@@ -62,7 +63,7 @@ def describe(connection: Connection, study: Study, ingested: Ingested) -> list[s
             f"  {counted(load.rows_loaded, 'value')} loaded, {load.rows_missing:,} missing, "
             f"{load.rows_rejected:,} left out",
         ]
-    cohorts = run(connection, "report/overview", {"min_replicates": study.model.min_replicates})
+    cohorts = run(connection, "checks/overview", {"min_replicates": study.model.min_replicates})
     units = counted(sum(cohort[1] for cohort in cohorts), "unit")
     lines.append(f"{units} in {counted(len(cohorts), 'cohort')}, family {study.model.family}")
     for name, count, too_few, fewest, usual, most, *_ in cohorts[:_COHORTS_SHOWN]:

@@ -9,7 +9,7 @@ create table staging_state (
 
 create sequence load_ids;
 
--- One row a file that counts now. Its counts are as read, before rows are settled.
+-- One row a file that counts now. Its counts are as read, before files are combined.
 create table files (
     load_id integer not null,
     fingerprint varchar not null,
@@ -65,6 +65,9 @@ create table left_out (
     text varchar,
     is_late boolean
 );
+
+create or replace macro row_text(unit, written_time, value, hits, trials) as
+concat_ws(',', unit, written_time, coalesce(hits, value), trials);
 
 -- One row a row that was left out, other than for a missing value.
 create view rejected_rows as

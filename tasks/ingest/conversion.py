@@ -1,4 +1,4 @@
-"""The fragments of `load/convert.sql`, which turns a batch of text into numbers and reasons."""
+"""The fragments of `load/2_convert.sql`, which turns a batch of text into numbers and reasons."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress

@@ -14,7 +14,7 @@ from nestflow.tasks.phrases import printable
 from nestflow.tasks.readers import SourceChanging
 from nestflow.tasks.study import InputFile, Source, Study
 
-STAGING_VERSION = 1
+STAGING_VERSION = 2
 """Raise it when the schema changes, or when the same file would give other rows."""
 
 _NOT_FOR_READING = {"path", "max_rejected", "frequency", "periods_per_year"}

@@ -32,7 +32,8 @@ class Times:
 
 def find_times(connection: Connection, role: str, rows: int, declared: str | None = None) -> Times:
     """Return a role's times, at the declared frequency or else the one that they show."""
-    times = fetch(connection, "settle/instants", {"role": role})
+    query = "select time_id, kind, instant from times join files using (load_id) where role = ?"
+    times = connection.sql(query, params=[role]).to_arrow_table()
     ids, instants = times["time_id"].to_numpy(), times["instant"].to_numpy()
     kinds = set(times["kind"].unique().to_pylist())
     if kinds == {"ordinal"}:
@@ -54,7 +55,7 @@ def find_times(connection: Connection, role: str, rows: int, declared: str | Non
 
 def _gaps(connection: Connection, role: str, rows: int) -> np.ndarray:
     one_in = max(1, rows // _SAMPLE_ROWS)
-    gaps = fetch(connection, "settle/gaps", {"role": role, "one_in": one_in})["gap"].to_numpy()
+    gaps = fetch(connection, "combine/gaps", {"role": role, "one_in": one_in})["gap"].to_numpy()
     # A few long series may all miss the sample.
     return gaps if len(gaps) or one_in == 1 else _gaps(connection, role, 0)
 

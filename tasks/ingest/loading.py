@@ -42,11 +42,12 @@ class _Loader:
         self.layout = Layout(self.table, file.settings, file.family)
         self.decimal: str | None = file.settings.decimal
         self.counts: Counter[str] = Counter()
-        [(self.load_id, self.next_time_id)] = run(connection, "load/begin")
+        ids = "select nextval('load_ids'), (select coalesce(max(time_id) + 1, 0) from times)"
+        [(self.load_id, self.next_time_id)] = connection.execute(ids).fetchall()
 
     def load(self) -> None:
         connection, file, warnings = self.connection, self.file, self.table.warnings
-        run(connection, "load/macros")
+        run(connection, "load/1_macros")
         with closing(self._prepared()) as batches, ThreadPoolExecutor(1) as reader:
             # The next batch is parsed while DuckDB converts this one.
             coming = reader.submit(next, batches, None)
@@ -63,7 +64,6 @@ class _Loader:
         if not self.counts["read"]:
             warnings.append("It has no rows below its header.")
         record = {
-            "load_id": self.load_id,
             "fingerprint": file.fingerprint,
             "role": file.role,
             "path": printable(str(file.path)),
@@ -74,7 +74,7 @@ class _Loader:
             "rows_missing": self.counts[MISSING] + empty,
             "warnings": list(dict.fromkeys(warnings)),
         }
-        run(connection, "load/finish", record)
+        append(connection, "files", self.load_id, pa.Table.from_pylist([record]))
 
     def _prepared(self) -> Generator[tuple[pa.Table, pa.Table, pa.Table | None], None, None]:
         """Yield each batch as read, as a row a measurement, and its distinct times."""
@@ -118,7 +118,7 @@ class _Loader:
         texts = cells.rename_columns({role: f"{role}_text" for role in conversion.numeric})
         pieces = pa.Table.from_batches(texts.to_batches(_ROW_GROUP))
         with registered(self.connection, cells=pieces):
-            return fetch(self.connection, "load/convert", **conversion.fragments(macro))
+            return fetch(self.connection, "load/2_convert", **conversion.fragments(macro))
 
     def _account(self, batch: pa.Table, cells: pa.Table, rows: pa.Table) -> None:
         """Count the rows that add nothing, and list the others that have a reason."""

@@ -49,10 +49,11 @@ def likely_codes(connection: Connection, load_id: int, divisor: int) -> dict[flo
     """Count a load's values that are common codes for "missing" and lie well outside the others."""
     codes = {code / divisor: code for code in _COMMON_CODES}
     values = {"load_id": load_id, "codes": list(codes)}
-    found = run(connection, "load/codes", {**values, "smallest": min(map(abs, codes))})
+    found = run(connection, "checks/codes", {**values, "smallest": min(map(abs, codes))})
     if not found:
         return {}
-    [(low, high)] = run(connection, "load/extremes", values)
+    others = "from staged where load_id = $load_id and not list_contains($codes, value)"
+    [(low, high)] = connection.execute(f"select min(value), max(value) {others}", values).fetchall()
     return {
         codes[value]: count
         for value, count in found
@@ -74,13 +75,13 @@ def undeclared_codes(connection: Connection, load_id: int, file: Input) -> Itera
 
 def likely_percent(connection: Connection) -> bool:
     """Return whether the source's values are too large for returns, and yet unlike prices."""
-    [seen] = fetch(connection, "report/returns", rows="dated").to_pylist()
+    [seen] = fetch(connection, "checks/returns").to_pylist()
     return seen["large_share"] > _LARGE_SHARE and seen["price_like_share"] <= _PRICE_SHARE
 
 
-def odd_returns(connection: Connection, rows: str, source: Source) -> Iterator[str]:
-    """Warn of returns that look like prices or like another scale, or are wild."""
-    [seen] = fetch(connection, "report/returns", rows=rows).to_pylist()
+def odd_returns(connection: Connection, source: Source) -> Iterator[str]:
+    """Warn of returns that look like prices or like another scale, or are extreme."""
+    [seen] = fetch(connection, "checks/returns").to_pylist()
     if not seen["count"]:
         return
     if not source.prices and seen["price_like_share"] > _PRICE_SHARE:
@@ -92,18 +93,19 @@ def odd_returns(connection: Connection, rows: str, source: Source) -> Iterator[s
         )
     elif source.scale == "percent" and seen["visible_share"] < 0.1:
         yield 'Nearly every return is within ±0.1%. If 0.01 means 1%, set scale = "decimal".'
-    elif seen["wild"]:
-        _, value, unit, time = seen["wildest"].values()
+    elif seen["extreme"]:
+        _, value, unit, time = seen["largest"].values()
         yield (
-            f"Wild returns, above +300% or below -85%, are in {counted(seen['wild'], 'row')}, such "
-            f"as {value:+.0%} for {quoted(unit)}{f' at {quoted(time)}' if time else ''}. They were "
-            "kept: check them for splits and slips."
+            f"Extreme returns, over +300% or under -85%, are in {counted(seen['extreme'], 'row')}, "
+            f"such as {value:+.0%} for {quoted(unit)}{f' at {quoted(time)}' if time else ''}. They "
+            "were kept: check them for splits and slips."
         )
 
 
 def few_trials(connection: Connection) -> Iterator[str]:
     """Warn where the arcsine transform is biased."""
-    [(share,)] = run(connection, "report/few_trials", {"enough": _ENOUGH_TRIALS})
+    query = f"select avg((trials < {_ENOUGH_TRIALS})::integer) from observations"
+    [(share,)] = connection.execute(query).fetchall()
     if share and share > 0.2:
         yield (
             f"{share:.0%} of the rows have under {_ENOUGH_TRIALS} trials, so the arcsine transform "
@@ -113,7 +115,7 @@ def few_trials(connection: Connection) -> Iterator[str]:
 
 def identical_rows(connection: Connection) -> Iterator[str]:
     """Warn of rows that several files repeat."""
-    [(count, unit)] = run(connection, "report/identical_rows")
+    [(count, unit)] = run(connection, "checks/identical_rows")
     if count:
         yield (
             f"Files overlap: {counted(count, 'identical row')}, as for {quoted(unit)}, counted "
@@ -123,7 +125,7 @@ def identical_rows(connection: Connection) -> Iterator[str]:
 
 def repeated_periods(connection: Connection) -> Iterator[str]:
     """Warn of a unit with several returns in one period."""
-    [(count, unit)] = run(connection, "report/repeated_periods")
+    [(count, unit)] = run(connection, "checks/repeated_periods")
     if count:
         yield (
             f"A unit has several returns for one period in {counted(count, 'case')}, such as "
@@ -136,7 +138,7 @@ def lookalike_units(connection: Connection, units: str) -> Iterator[str]:
 
     Ingest leaves this to its callers: finding the units is slow, and a run does it anyway.
     """
-    for one, other, count in run(connection, "report/lookalikes", _WIDTHS, units=units):
+    for one, other, count in run(connection, "checks/lookalikes", _WIDTHS, units=units):
         yield (
             f"Ids that look alike were kept as separate units in {counted(count, 'case')}, such "
             f"as {quoted(one)} and {quoted(other)}. If they are one unit, spell them the same."

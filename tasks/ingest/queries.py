@@ -26,7 +26,9 @@ def append(connection: Connection, table: str, load_id: int, rows: pa.Table) -> 
     """Add rows to one of a load's tables."""
     if len(rows):
         with registered(connection, incoming=rows):
-            run(connection, "load/append", {"load_id": load_id}, table=table)
+            connection.execute(
+                f"insert into {table} by name select {load_id} load_id, * from incoming"
+            )
 
 
 def double(number: float) -> str:

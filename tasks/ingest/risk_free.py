@@ -48,8 +48,8 @@ def fill_rates(
         "span": period_codes(np.concatenate([source.instants, series.instants]), span),
     }
     with registered(connection, incoming=pa.table(spans)):
-        run(connection, "settle/rates", {"factor": _factor(settings, ours, theirs, warnings)})
-    [(typical, conflicts)] = run(connection, "settle/rate_summary")
+        run(connection, "combine/rates", {"factor": _factor(settings, ours, theirs, warnings)})
+    [(typical, conflicts)] = run(connection, "checks/rates")
     _check_units(typical, 1 if settings.per == "year" else theirs.periods_per_year, warnings)
     if conflicts:
         warnings.append(

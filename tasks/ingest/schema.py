@@ -38,7 +38,9 @@ def stored_columns(settings: Source, family: Binding) -> list[str]:
 def suits(connection: Connection, study: Study) -> bool:
     """Return whether the database has the study's tables. Call it outside a transaction."""
     try:
-        return run(connection, "version") == [(_version(study),)]
+        return connection.execute("select version from staging_state").fetchall() == [
+            (_version(study),)
+        ]
     except (duckdb.CatalogException, duckdb.BinderException):
         return False
 
@@ -46,7 +48,7 @@ def suits(connection: Connection, study: Study) -> bool:
 def rebuild(connection: Connection, study: Study) -> None:
     """Empty the database and make the tables that the study needs."""
     for kind, name in run(connection, "objects"):
-        run(connection, "drop", kind=kind, name=identifier(name))
+        connection.execute(f"drop {kind} {identifier(name)}")
     stored = _stored(study)
     run(
         connection,

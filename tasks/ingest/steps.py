@@ -8,11 +8,11 @@ from pydantic import TypeAdapter
 from nestflow.tasks.database import Connection, transaction
 from nestflow.tasks.ingest import schema
 from nestflow.tasks.ingest.calendar import Calendar
+from nestflow.tasks.ingest.combining import combine
 from nestflow.tasks.ingest.files import Input, digest, find_inputs, name_of
 from nestflow.tasks.ingest.loading import load_file
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.ingest.report import Ingested, Load
-from nestflow.tasks.ingest.settling import settle
 from nestflow.tasks.ingest.tally import Tally, take_tally
 from nestflow.tasks.phrases import printable
 from nestflow.tasks.study import Study
@@ -28,13 +28,13 @@ class _File(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Settled:
+class _Combined:
     tally: Tally
     calendar: Calendar | None
     warnings: list[str]
 
 
-_SETTLED = TypeAdapter(_Settled)
+_COMBINED = TypeAdapter(_Combined)
 
 
 def ingest(connection: Connection, study: Study) -> Ingested:
@@ -56,21 +56,22 @@ def ingest(connection: Connection, study: Study) -> Ingested:
         warnings += _synchronise(connection, before, inputs)
         files = _files(connection)
         fingerprint = _fingerprint(study, list(files.values()))
-        settled = _settle(connection, study, list(files.values()), fingerprint)
+        combined = _combine(connection, study, list(files.values()), fingerprint)
     paths = {found.fingerprint: found.path for found in inputs}
     loads = []
     for key, file in files.items():
-        counts = settled.tally.counts[file.load_id]
+        counts = combined.tally.counts[file.load_id]
         loads.append(
             Load(file.load_id, file.role, paths[key], file.form, key not in before, *counts)
         )
-        notes = (*file.warnings, *settled.tally.of(file.load_id))
+        notes = (*file.warnings, *combined.tally.of(file.load_id))
         warnings += [f"{name_of(file.path)}: {note}" for note in notes]
-    return Ingested(fingerprint, tuple(loads), (*warnings, *settled.warnings), settled.calendar)
+    return Ingested(fingerprint, tuple(loads), (*warnings, *combined.warnings), combined.calendar)
 
 
 def _files(connection: Connection) -> dict[str, _File]:
-    return {file.fingerprint: file for file in map(_File._make, run(connection, "files"))}
+    rows = connection.execute(f"select {', '.join(_File._fields)} from files order by load_id")
+    return {file.fingerprint: file for file in map(_File._make, rows.fetchall())}
 
 
 def _synchronise(connection: Connection, known: dict[str, _File], inputs: list[Input]) -> list[str]:
@@ -90,7 +91,7 @@ def _synchronise(connection: Connection, known: dict[str, _File], inputs: list[I
         if seen is None:
             load_file(connection, found)
         elif seen.path != path:
-            run(connection, "rename_file", {"load_id": seen.load_id, "path": path})
+            connection.execute("update files set path = ? where load_id = ?", [path, seen.load_id])
     return warnings
 
 
@@ -106,22 +107,28 @@ def _fingerprint(study: Study, files: list[_File]) -> str:
     return digest(contents, source.frequency, source.periods_per_year, rate)
 
 
-def _settle(connection: Connection, study: Study, files: list[_File], fingerprint: str) -> _Settled:
-    [(stored, report)] = run(connection, "state")
+def _combine(
+    connection: Connection, study: Study, files: list[_File], fingerprint: str
+) -> _Combined:
+    [(stored, report)] = connection.execute(
+        "select fingerprint, report from staging_state"
+    ).fetchall()
     if stored == fingerprint:
-        settled = _SETTLED.validate_json(report)
-        _require_usable(settled.tally, files, study)
-        return settled
-    run(connection, "settle/reset")
+        combined = _COMBINED.validate_json(report)
+        _require_usable(combined.tally, files, study)
+        return combined
+    run(connection, "combine/1_start")
     tally = take_tally(connection)
     _require_usable(tally, files, study)
     counts = [tally.counts[file.load_id][0] for file in files if file.role == "source"]
-    calendar, warnings = settle(connection, study, sum(counts), len(counts))
-    settled = _Settled(take_tally(connection), calendar, warnings)
-    _require_usable(settled.tally, files, study)
-    report = _SETTLED.dump_json(settled).decode()
-    run(connection, "save_state", {"fingerprint": fingerprint, "report": report})
-    return settled
+    calendar, warnings = combine(connection, study, sum(counts), len(counts))
+    combined = _Combined(take_tally(connection), calendar, warnings)
+    _require_usable(combined.tally, files, study)
+    report = _COMBINED.dump_json(combined).decode()
+    connection.execute(
+        "update staging_state set fingerprint = ?, report = ?", [fingerprint, report]
+    )
+    return combined
 
 
 def _require_usable(tally: Tally, files: list[_File], study: Study) -> None:

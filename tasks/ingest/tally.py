@@ -62,5 +62,8 @@ class Tally:
 
 def take_tally(connection: Connection) -> Tally:
     """Count the rows of the staging tables."""
-    counts = {load_id: (a, b, c) for load_id, a, b, c in run(connection, "report/counts")}
-    return Tally(counts, [Reason(*row) for row in run(connection, "report/reasons")])
+    loads = connection.execute(
+        "select load_id, rows_loaded, rows_rejected, rows_missing from loads"
+    )
+    counts = {load_id: (a, b, c) for load_id, a, b, c in loads.fetchall()}
+    return Tally(counts, [Reason(*row) for row in run(connection, "checks/reasons")])

@@ -21,13 +21,12 @@ def read_times(
     connection: Connection, load_id: int, settings: InputFile, warnings: list[str]
 ) -> int:
     """Give a load's times their instants, reject the rows without one, and return their number."""
-    load = {"load_id": load_id}
     pattern = None if settings.date_format in ("excel", "ordinal") else settings.date_format
     try:
         run(
             connection,
-            "load/read_times",
-            {**load, "declared_kind": _kind_of(pattern or "")},
+            "load/3_read_times",
+            {"load_id": load_id, "declared_kind": _kind_of(pattern or "")},
             format=literal(pattern) if pattern else "null::varchar",
         )
     except duckdb.InvalidInputException:
@@ -36,19 +35,20 @@ def read_times(
         raise InputError(
             f'`date_format` {quoted(pattern)} is no strptime pattern. Write it like "%d/%m/%Y".'
         ) from None
-    [evidence] = fetch(connection, "load/time_evidence").to_pylist()
+    [evidence] = fetch(connection, "load/4_time_evidence").to_pylist()
     kind, number = _numbers(evidence, settings.date_format, warnings)
     order = "null::timestamp" if pattern else _order(evidence)
-    run(connection, "load/choose_times", {"number_kind": kind}, number=number, order=order)
+    run(connection, "load/5_choose_times", {"number_kind": kind}, number=number, order=order)
     if evidence["short_year"] and not pattern:
         warnings.append(
             f"Years of two digits, as in {quoted(evidence['short_year'])}, were read as 1969 to "
             "2068. Write them in full if that is wrong."
         )
-    if not run(connection, "load/unread_times", load)[0][0]:
+    if not connection.execute("from times where instant is null limit 1").fetchall():
         return 0
-    [(rejected,)] = run(connection, "load/reject_times", load)
-    run(connection, "load/remove_untimed", load_id=str(load_id))
+    untimed = "select count(*) from measurements join times using (time_id) where instant is null"
+    [(rejected,)] = connection.execute(untimed).fetchall()
+    run(connection, "load/6_reject_times")
     return rejected
 
 

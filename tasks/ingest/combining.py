@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from nestflow import sql
 from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.families import FAMILIES
@@ -20,7 +19,7 @@ _LONGEST_MARKET_BREAK = 4
 """In days: a weekend with a holiday, on which other units may have prices."""
 
 
-def settle(
+def combine(
     connection: Connection, study: Study, n_rows: int, n_files: int
 ) -> tuple[Calendar | None, list[str]]:
     """Make the view `observations`, and return its calendar and warnings about it."""
@@ -28,33 +27,31 @@ def settle(
     warnings: list[str] = []
     times = _fill_periods(connection, source, n_rows) if source.has_time else None
     rate = _rate(connection, study.risk_free, source, times, warnings) if study.risk_free else None
-    rows = "dated"
+    calendar = times.calendar if times else None
     if source.key:
-        run(connection, "settle/keyed", rows=rows)
-        rows = _remaining(connection, "keyed")
+        run(connection, "combine/2_newest")
     elif n_files > 1:
         warnings += plausibility.identical_rows(connection)
-    if source.prices and times:
-        rows = _to_returns(connection, rows, times.calendar)
+    if source.prices and calendar:
+        _to_returns(connection, calendar)
     if "odd_returns" in family.checks or source.prices or rate:
-        warnings += plausibility.odd_returns(connection, rows, source)
+        warnings += plausibility.odd_returns(connection, source)
     if rate:
-        run(connection, "settle/excess", rows=rows, rate=rate)
-        rows = _remaining(connection, "excess")
-        warnings += _unrated(connection, times.calendar) if times else []
-    _publish(connection, rows, source)
+        warnings += _subtract(connection, rate, calendar)
+    if source.covariates:
+        _describe_units(connection, source)
     if "few_trials" in family.checks:
         warnings += plausibility.few_trials(connection)
-    if "repeated_periods" in family.checks and times:
+    if "repeated_periods" in family.checks and calendar:
         warnings += plausibility.repeated_periods(connection)
-    return times.calendar if times else None, warnings
+    return calendar, warnings
 
 
 def _fill_periods(connection: Connection, source: Source, n_rows: int) -> Times:
     times = find_times(connection, "source", n_rows, source.frequency)
     periods = period_codes(times.instants, times.calendar.frequency)
     with registered(connection, incoming=pa.table({"time_id": times.ids, "period": periods})):
-        run(connection, "settle/periods")
+        connection.execute("insert into periods by name from incoming")
     per_year = source.periods_per_year or times.calendar.periods_per_year
     return replace(times, calendar=replace(times.calendar, periods_per_year=per_year))
 
@@ -74,29 +71,20 @@ def _rate(
     return double(constant_rate(rates, per_year, warnings))
 
 
-def _remaining(connection: Connection, step: str) -> str:
-    """Record the rows that a step leaves out, and return the SQL for the others."""
-    run(connection, "settle/set_aside", step=step)
-    return sql.load("staging/settle/remaining", step=step)
-
-
-def _to_returns(connection: Connection, rows: str, calendar: Calendar) -> str:
-    for unit, time in run(connection, "settle/repeated_price", rows=rows):
+def _to_returns(connection: Connection, calendar: Calendar) -> None:
+    for unit, time in run(connection, "checks/repeated_price"):
         raise InputError(
             f"{quoted(unit)} has two different prices at {quoted(time)}. Remove one, or set `key` "
             "to the unit and time columns to keep the last."
         )
-    steps = {
-        "skips": calendar.frequency in ("day", "second", "ordinal"),
-        "longest_break": _LONGEST_MARKET_BREAK if calendar.frequency == "day" else 1,
-    }
-    run(connection, "settle/returns", steps, rows=rows)
-    return _remaining(connection, "returns")
+    skips = calendar.frequency in ("day", "second", "ordinal")
+    longest_break = _LONGEST_MARKET_BREAK if calendar.frequency == "day" else 1
+    run(connection, "combine/3_returns", skips=str(skips), longest_break=str(longest_break))
 
 
-def _unrated(connection: Connection, calendar: Calendar) -> list[str]:
-    [(periods, first, last)] = run(connection, "settle/unrated")
-    if not periods:
+def _subtract(connection: Connection, rate: str, calendar: Calendar | None) -> list[str]:
+    [(periods, first, last)] = run(connection, "combine/4_excess", rate=rate)
+    if not periods or not calendar:
         return []
     span = " and ".join(dict.fromkeys(map(calendar.label, (first, last))))
     return [
@@ -105,18 +93,10 @@ def _unrated(connection: Connection, calendar: Calendar) -> list[str]:
     ]
 
 
-def _publish(connection: Connection, rows: str, source: Source) -> None:
-    if not source.covariates:
-        run(connection, "settle/observations", rows=rows, covariates="null::double[]", joined="")
-        return
-    places = range(1, len(source.covariates) + 1)
-    lows, highs = (", ".join(f"{end}(covariates[{i}])" for i in places) for end in ("min", "max"))
-    run(connection, "settle/covariates", rows=rows, lows=lows, highs=highs)
-    for unit, place, low, high in run(connection, "settle/covariate_fault"):
+def _describe_units(connection: Connection, source: Source) -> None:
+    for unit, place, low, high in run(connection, "combine/5_described"):
         found = "no value" if low is None else f"several values ({low:g} to {high:g})"
         raise InputError(
             f"The unit {quoted(unit)} has {found} of the covariate "
             f"{quoted(str(source.covariates[place - 1]))}. Give each unit one, such as its average."
         )
-    joined = "join unit_covariates using (cohort, unit)"
-    run(connection, "settle/observations", rows=rows, covariates="lows", joined=joined)

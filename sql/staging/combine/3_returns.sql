@@ -1,5 +1,5 @@
 -- One row a price, as the return since the period before. A period's last price stands for it.
-create table returns as
+create or replace table priced as
 with ranked as (
     select
         *,
@@ -7,8 +7,8 @@ with ranked as (
             partition by cohort, unit, period order by instant desc, load_id desc, line desc
         ) = 1 as is_closing,
         -- Days and ordinals skip numbers, so there the periods that occur are counted.
-        if($skips, dense_rank() over (order by period), period) as step
-    from {{rows}}
+        if({{skips}}, dense_rank() over (order by period), period) as step
+    from newest
 ),
 
 paired as (
@@ -16,7 +16,7 @@ paired as (
         *,
         lag(value) over by_unit as previous,
         step - lag(step) over by_unit = 1
-        or period - lag(period) over by_unit <= $longest_break as is_next
+        or period - lag(period) over by_unit <= {{longest_break}} as is_next
     from ranked
     window by_unit as (partition by cohort, unit, is_closing order by period)
 )
@@ -30,4 +30,11 @@ select
         when previous is null then 'a unit''s first price gives no return'
         when not is_next then 'the period before has no price, so there is no return'
     end as reason
-from paired
+from paired;
+
+insert into left_out
+select load_id, line, kind, reason, row_text(unit, time_text, value, hits, trials), true
+from priced
+where reason is not null;
+
+create or replace view returns as select * exclude (kind, reason) from priced where reason is null;

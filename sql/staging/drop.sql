@@ -1,2 +1,0 @@
--- No rows: removes one object of an outdated staging database.
-drop {{kind}} {{name}}

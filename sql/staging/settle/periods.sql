@@ -1,2 +1,0 @@
--- One row a time of the source.
-insert into periods by name select * from incoming
