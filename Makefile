@@ -21,6 +21,7 @@ lint: .venv/dev.installed
 	$(BIN)/ruff format --check .
 	mkdir -p build/mypy/nestflow
 	for package in flows sql tasks; do ln -sfn ../../../$$package build/mypy/nestflow/$$package; done
+	ln -sfn ../../../nestflow/__init__.py build/mypy/nestflow/__init__.py
 	ln -sfn ../../nest_core build/mypy/nest_core
 	cd build/mypy && ../../$(BIN)/mypy --config-file ../../pyproject.toml -p nestflow -p nest_core
 

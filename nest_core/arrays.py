@@ -11,6 +11,10 @@ Floats = NDArray[np.floating[Any]]
 Integers = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Labels = NDArray[Any]
+Selection = Integers | slice
+
+BLOCK = 2048
+"""Units handled at once. It bounds memory and doesn't change the answer."""
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
@@ -83,3 +87,15 @@ def encode(labels: ArrayLike, name: str, length: int) -> tuple[Labels, Integers]
         ) from None
     position = {label: index for index, label in enumerate(distinct)}
     return distinct, np.fromiter(map(position.__getitem__, column), np.intp, length)
+
+
+def blocks(n: int, size: int | None = None) -> list[slice]:
+    """Cut n units into slices, so that memory doesn't grow with n times anything."""
+    size = size or BLOCK
+    return [slice(start, start + size) for start in range(0, n, size)]
+
+
+def robust_spread(values: Floats) -> float:
+    """Return half the range of the middle 68%: the standard deviation, for normal values."""
+    low, high = np.quantile(values, [0.16, 0.84])
+    return float(high - low) / 2

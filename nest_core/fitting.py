@@ -5,18 +5,18 @@ from typing import Literal
 
 import numpy as np
 
-from nest_core.guards import guarded, obstacle, training_sample
-from nest_core.half_life import choose_half_life
-from nest_core.method import Estimates, Rule
+from nest_core.data.preparation import prepare, timed_rows
+from nest_core.data.replicates import Replicates
+from nest_core.data.sample import Sample, Settings
+from nest_core.data.summary import Summary
 from nest_core.methods import get_method
 from nest_core.methods.baselines import raw_rule
-from nest_core.preparation import prepare, timed_rows
-from nest_core.replicates import Replicates
-from nest_core.result import Result
-from nest_core.sample import Sample, Settings
-from nest_core.status import Status
-from nest_core.summary import Summary
-from nest_core.tuning import Tuning
+from nest_core.methods.guards import guarded, training_sample, why_not_shrunk
+from nest_core.methods.method import Estimates, Rule
+from nest_core.results.result import Result
+from nest_core.results.status import Status
+from nest_core.results.tuning import Tuning
+from nest_core.validation.half_life import choose_half_life
 
 
 def fit(
@@ -69,7 +69,7 @@ def tune(sample: Sample, method: str, settings: Settings) -> Tuning:
     """Make a method's choices. They don't depend on `level` or `threshold`."""
     chosen = get_method(method, sample.summary.family)
     training = training_sample(sample, chosen, settings)
-    if chosen.tune is None or obstacle(training.summary, chosen):
+    if chosen.tune is None or why_not_shrunk(training.summary, chosen):
         return Tuning()
     return chosen.tune(training, settings)
 
@@ -79,7 +79,7 @@ def estimate(sample: Sample, method: str, settings: Settings, tuning: Tuning) ->
     family = sample.summary.family
     chosen = get_method(method, family)
     training = training_sample(sample, chosen, settings)
-    reason = obstacle(training.summary, chosen)
+    reason = why_not_shrunk(training.summary, chosen)
     rule = _unshrunk(reason) if reason else chosen.train(training, settings, tuning)
     rule = guarded(rule, chosen, training, settings)
     estimates = rule(sample)

@@ -6,6 +6,7 @@ import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from importlib import import_module
 
 import pytest
@@ -19,6 +20,7 @@ MAY_IMPORT = {
     "nestflow.sql": set(),
     "nestflow.tasks": {"nest_core", "nestflow.sql", "nestflow.tasks"},
     "nestflow.flows": {"nestflow.tasks", "nestflow.flows"},
+    "nestflow": {"nestflow.tasks"},
 }
 
 
@@ -63,7 +65,8 @@ def test_each_package_keeps_to_its_libraries():
 
 def test_every_library_is_declared():
     extras = PROJECT["project"]["optional-dependencies"]
-    declared = PROJECT["project"]["dependencies"] + extras["demo"] + extras["dask"]
+    declared = PROJECT["project"]["dependencies"]
+    declared = declared + [line for name in extras.keys() - {"dev"} for line in extras[name]]
     names = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in declared}
     assert set().union(*map(libraries, PACKAGES.values())) <= names
 
@@ -71,6 +74,12 @@ def test_every_library_is_declared():
 def test_importing_nest_core_loads_no_heavy_library():
     code = "import sys, nest_core; print({'cvxpy', 'pandas', 'duckdb'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in MODULES.values() for node in ast.walk(ast.parse(path.read_text())))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_every_package_goes_into_the_wheel():

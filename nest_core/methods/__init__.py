@@ -2,18 +2,18 @@
 
 from nest_core.errors import InputError
 from nest_core.families import Family
-from nest_core.method import Method
 from nest_core.methods.auto import AUTO
 from nest_core.methods.baselines import GRAND_MEAN, LAST_PERIOD, RAW
-from nest_core.methods.group_linear import GROUP_LINEAR
+from nest_core.methods.comparators.group_linear import GROUP_LINEAR
+from nest_core.methods.comparators.nest_paper import NEST_PAPER
+from nest_core.methods.comparators.npmle import NPMLE
+from nest_core.methods.comparators.npmle_independent import NPMLE_INDEPENDENT
+from nest_core.methods.comparators.sure_double import SURE_DOUBLE
+from nest_core.methods.comparators.sure_grand_mean import SURE_GRAND_MEAN
+from nest_core.methods.comparators.sure_semiparametric import SURE_SEMIPARAMETRIC
+from nest_core.methods.comparators.tweedie import TWEEDIE
+from nest_core.methods.method import Method
 from nest_core.methods.nest import NEST
-from nest_core.methods.nest_paper import NEST_PAPER
-from nest_core.methods.npmle import NPMLE
-from nest_core.methods.npmle_independent import NPMLE_INDEPENDENT
-from nest_core.methods.sure_double import SURE_DOUBLE
-from nest_core.methods.sure_grand_mean import SURE_GRAND_MEAN
-from nest_core.methods.sure_semiparametric import SURE_SEMIPARAMETRIC
-from nest_core.methods.tweedie import TWEEDIE
 
 METHODS = {
     method.name: method

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from nest_core.data.sample import Sample, Settings
 from nest_core.errors import InputError
-from nest_core.method import Estimates, Method, Rule
-from nest_core.sample import Sample, Settings
-from nest_core.tuning import Tuning
+from nest_core.methods.method import Estimates, Method, Rule
+from nest_core.results.tuning import Tuning
 
 
 def raw_rule(sample: Sample) -> Estimates:
@@ -28,16 +28,14 @@ def _last_period_rule(sample: Sample) -> Estimates:
 
 def _train_grand_mean(sample: Sample, _settings: Settings, _tuning: Tuning) -> Rule:
     summary, rows = sample.summary, sample.rows
-    if summary.family.is_ratio:
-        ratios = summary.raw[summary.has_variance]
-        centre = ratios.mean() if len(ratios) else np.nan
+    if rows is None:
+        is_seen = summary.weight > 0
+        mean = np.average(summary.mean[is_seen], weights=summary.count[is_seen])
     else:
-        if rows is None:
-            is_seen = summary.weight > 0
-            mean = np.average(summary.mean[is_seen], weights=summary.count[is_seen])
-        else:
-            mean = rows.latest(None if rows.period is None else 1).value.mean()
-        centre = summary.family.target(np.array(mean), np.array(np.nan)).item()
+        mean = rows.latest(None if rows.period is None else 1).value.mean()
+    ratios = summary.raw[summary.has_variance]
+    of_mean = summary.family.target(np.array(mean), np.array(np.nan)).item()
+    centre = summary.family.pick(of_mean, ratios.mean() if len(ratios) else np.nan)
     return lambda new: Estimates(np.full(len(new.summary), centre), new.summary.sample_precision)
 
 

@@ -1,5 +1,5 @@
-"""`nest` for the positive families: a gamma-mixture pilot, and a kernel correction of it."""
+"""`nest` for the positive families, under its released name."""
 
-from nest_core.positive.estimator import train, tune
+from nest_core.methods.nest.gamma import train, tune
 
 __all__ = ["train", "tune"]

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from nest_core.arrays import Floats
-from nest_core.replicates import Replicates
+from nest_core.data.replicates import Replicates
+from nest_core.data.summary import Summary
 from nest_core.simulation.normal_prior import NormalPrior, Posterior
 from nest_core.simulation.positive_prior import PositivePrior
 from nest_core.simulation.quadrature import draw_mixture
-from nest_core.summary import Summary
 
 Noise = Callable[[np.random.Generator, Floats], Floats]
 """One error for each of the given standard deviations."""

@@ -8,9 +8,8 @@ import numpy as np
 from scipy.special import expit, log_ndtr, roots_hermitenorm, softmax
 
 from nest_core.arrays import Floats
-from nest_core.families import Likelihood
+from nest_core.data.summary import Summary
 from nest_core.simulation.quadrature import Mixture, draw_mixture, log_scale_rule, unit_blocks
-from nest_core.summary import Summary
 
 OfVariance = float | Callable[[Floats], Floats]
 
@@ -103,7 +102,7 @@ class NormalPrior:
 
         Where variances are known, σ² is m/W and only the first step is needed.
         """
-        if summary.family.likelihood is Likelihood.KNOWN_VARIANCE:
+        if summary.family.fixed_variance:
             known = (summary.count / summary.weight)[:, None]
             columns = self._expectations(summary.mean, summary.count, known, np.zeros(1))
             return Posterior(*columns)

@@ -3,12 +3,17 @@
 import numpy as np
 
 from nest_core.arrays import Floats
+from nest_core.data.sample import Sample, Settings
 from nest_core.fitting import estimate, fit
-from nest_core.guards import training_sample
-from nest_core.methods.nest_paper import FEWEST_UNITS, NEST_PAPER, program_units, tune_by
-from nest_core.methods.paper_rule import grid_losses
-from nest_core.result import Result
-from nest_core.sample import Sample, Settings
+from nest_core.methods.comparators.nest_paper import (
+    FEWEST_UNITS,
+    NEST_PAPER,
+    program_units,
+    tune_by,
+)
+from nest_core.methods.comparators.paper_rule import grid_losses
+from nest_core.methods.guards import training_sample
+from nest_core.results.result import Result
 from nest_core.simulation.draw import Draw
 
 

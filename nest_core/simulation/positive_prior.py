@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import gammaln, softmax
 
 from nest_core.arrays import Floats
+from nest_core.data.summary import Summary
 from nest_core.families import Likelihood
 from nest_core.simulation.quadrature import Mixture, log_scale_rule, unit_blocks
-from nest_core.summary import Summary
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ PACKAGES = {
     "sql": "nestflow.sql",
     "tasks": "nestflow.tasks",
     "flows": "nestflow.flows",
+    # Last, since its name begins the three before it.
+    "nestflow": "nestflow",
 }
 
 

@@ -6,10 +6,15 @@ import pytest
 from scipy import stats
 
 from nest_core import METHODS, InputError, Summary, fit
-from nest_core.methods import bounded_program
-from nest_core.methods.paper_program import Kernel, Whitening, approximate_path, solve
-from nest_core.methods.paper_rule import coordinates, noisy_copies, precision_floor, upper_bound
-from nest_core.moderation import Moderation
+from nest_core.methods.comparators import bounded_program
+from nest_core.methods.comparators.paper_program import Kernel, Whitening, approximate_path, solve
+from nest_core.methods.comparators.paper_rule import (
+    coordinates,
+    noisy_copies,
+    precision_floor,
+    upper_bound,
+)
+from nest_core.priors.moderation import Moderation
 from nest_core.simulation import SETTINGS, oracle_nest
 
 

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from nest_core import Summary, fit
-from nest_core.methods import grid_prior, mixing
-from nest_core.methods.grid_prior import Cells, GridPrior
-from nest_core.moderation import Moderation
+from nest_core.methods.comparators import grid_prior, mixing
+from nest_core.methods.comparators.grid_prior import Cells, GridPrior
+from nest_core.priors.moderation import Moderation
+from nest_core.results.state import unpack
 from nest_core.simulation import SETTINGS
-from nest_core.state import unpack
 
 BOTH = pytest.mark.parametrize("method", ["npmle", "npmle_independent"])
 

@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from nest_core import Replicates, Summary, fit
-from nest_core.nest import estimator
-from nest_core.nest.estimator import Nest
+from nest_core import Replicates, Summary, arrays, fit
+from nest_core.methods.nest.normal import Nest
 from nest_core.simulation import SETTINGS
 from support.tables import normal_table, summary
 
@@ -69,7 +68,7 @@ def test_a_covariate_is_used_and_a_missing_one_is_taken_as_typical():
 def test_the_block_size_does_not_change_the_answer(monkeypatch):
     data = summary(normal_table().values)
     whole = fit(data, "nest").to_frame()
-    monkeypatch.setattr(estimator, "BLOCK", 97)
+    monkeypatch.setattr(arrays, "BLOCK", 97)
     blocked = fit(data, "nest").to_frame()
     assert_allclose(blocked[["estimate", "precision"]], whole[["estimate", "precision"]], atol=1e-9)
     assert_allclose(blocked[["lower", "upper"]], whole[["lower", "upper"]], atol=1e-5)

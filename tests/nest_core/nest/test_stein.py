@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from nest_core.nest.kernel import (
+from nest_core.kernels.nystrom import (
     choose_landmarks,
     gather,
     nystrom_basis,
@@ -13,7 +13,7 @@ from nest_core.nest.kernel import (
     rbf_slope,
     squared_distances,
 )
-from nest_core.nest.stein import average_paths, solve_path
+from nest_core.kernels.stein import average_paths, solve_path
 
 RIDGES = np.array([0.3, 3.0, 30.0])
 

@@ -1,1 +1,0 @@
-"""The parts of `auto`: candidates, held-out folds, and the weights that blend them."""

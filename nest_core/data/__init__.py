@@ -1,0 +1,1 @@
+"""What users pass, and the coded, sorted form in which the methods take it."""

@@ -1,0 +1,132 @@
+"""What the rest of the code may ask of a sampling model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+
+import numpy as np
+from scipy.special import ndtri, stdtr
+
+from nest_core.arrays import Floats, Mask, as_column, require
+from nest_core.priors.moderation import Moderation
+from nest_core.results.status import Status
+
+if TYPE_CHECKING:
+    from nest_core.data.summary import Summary
+
+T = TypeVar("T")
+
+
+class Likelihood(Enum):
+    """How a unit's mean y, of total weight W, is distributed. Methods list those they suit."""
+
+    UNKNOWN_VARIANCE = "y ~ N(μ, 1/(τW)), with τ unknown"
+    KNOWN_VARIANCE = "y ~ N(μ, 1/W)"
+    GAMMA_RATE = "Wy ~ Gamma(W, rate)"
+    GAMMA_SHAPE = "Wy ~ Gamma(W·shape, 1)"
+
+
+@dataclass(frozen=True)
+class Family:
+    """A sampling model. As it stands it is the normal one, and a subclass says how it differs.
+
+    A family turns a replicate into a value and a weight on the *model's scale*, so that one set
+    of sufficient statistics serves all. Its *target* is what methods estimate and metrics score.
+    """
+
+    name: str
+    likelihood: ClassVar[Likelihood] = Likelihood.UNKNOWN_VARIANCE
+    blend: ClassVar[str | None] = "means"
+    """The name of the blend that `auto` uses; None for `nest` alone."""
+    rounding_noise: ClassVar[float] = 1e-13
+    """A spread under this share of the mean is what rounding leaves of a constant."""
+    nominal_variance: ClassVar[float | None] = None
+    """1/τ as the model has it, for cohorts whose replicates can't tell."""
+    fixed_variance: ClassVar[float | None] = None
+    """1/τ where the model fixes it, whatever the replicates say."""
+    fewest_held: ClassVar[int] = 1
+    fewest_kept: ClassVar[int] = 1
+    """The replicates that a unit needs in the two parts of a fold."""
+    usual_span: ClassVar[int] = 1
+    """The fewest periods that a backtest holds out, unless `horizon` says otherwise."""
+    is_ratio: ClassVar[bool] = False
+    is_positive: ClassVar[bool] = False
+
+    def encode(self, *columns: Any) -> tuple[Floats, Floats]:
+        """Return each row's value and weight, given the family's own columns."""
+        value = as_column(columns[0], "value")
+        return value, np.ones(len(value))
+
+    def check_values(self, values: Floats, name: str) -> None:
+        """Refuse values that can't be on the model's scale. NaN passes."""
+
+    def check(self, summary: "Summary", is_empty: Mask) -> None:
+        """Refuse statistics that no replicates could have."""
+        require(np.isfinite(summary.weight), summary.weight, "weight", "finite")
+        is_valid = np.isfinite(summary.variance) & (summary.variance >= 0)
+        is_valid |= (summary.count < 2) | is_empty
+        require(is_valid, summary.variance, "variance", "finite, zero or more")
+
+    def target(self, mean: Floats, precision: Floats) -> Floats:
+        """Return the target, from a mean on the model's scale and a precision."""
+        return mean
+
+    def pick(self, mean: T, ratio: T) -> T:
+        """Of the answers for μ and for μ/σ, return that for the target."""
+        return mean
+
+    def to_user(self, values: Floats) -> Floats:
+        return values
+
+    def from_user(self, values: Floats) -> Floats:
+        return values
+
+    def pool(self, value: Floats, weight: Floats, total: Callable[[Floats], Floats]) -> Floats:
+        """Return several rows as one value, given a function that totals a column by unit."""
+        return total(weight * value) / total(weight)
+
+    def lacks_target(self, summary: "Summary") -> Mask:
+        """Return the units that can have no estimate."""
+        return np.zeros(len(summary), dtype=bool)
+
+    def flags(self, summary: "Summary") -> dict[Status, Mask]:
+        """Return the statuses that follow from the statistics alone."""
+        is_single = summary.count == 1
+        return {Status.ZERO_VARIANCE: ~summary.has_variance, Status.ONE_REPLICATE: is_single}
+
+    def why_not_shrunk(self, summary: "Summary") -> str | None:
+        """Say why a cohort has to keep its raw values, if it has to."""
+        if self.nominal_variance is not None or summary.has_variance.any():
+            return None
+        return (
+            "No unit has two different values, so noise can't be told from real differences "
+            "and the raw values are kept."
+        )
+
+    def moderated_variance(self, summary: "Summary") -> Floats:
+        """Return each unit's 1/τ, pulled toward the cohort's; NaN where the model has no τ."""
+        return Moderation.fit(summary).apply(summary)
+
+    def held_out(self, before: "Summary", after: "Summary") -> tuple[Floats, Floats]:
+        """Return an unbiased value from the later replicates and its precision, 0 for none."""
+        return after.mean, after.weight / self.moderated_variance(before)
+
+    def deviations(self, summary: "Summary") -> Floats | None:
+        """Return each unit's distance from a common value, in normal scores; None if unknowable."""
+        if np.ptp(self.pick(summary.mean, summary.raw)) == 0:
+            return np.empty(0)
+        moderation = Moderation.fit(summary)
+        variance = moderation.apply(summary)
+        if np.isnan(variance).any():
+            return None
+        degrees = moderation.degrees + np.where(summary.has_variance, summary.count - 1, 0)
+        value, noise = self.with_noise(summary, variance, degrees)
+        student = (value - np.average(value, weights=1 / noise)) / np.sqrt(noise)
+        return ndtri(np.maximum(stdtr(np.minimum(degrees, 1e6), -np.abs(student)), 1e-300))
+
+    def with_noise(
+        self, summary: "Summary", variance: Floats, degrees: Floats
+    ) -> tuple[Floats, Floats]:
+        """Return each unit's target and its noise, given a variance on so many degrees."""
+        return summary.mean, variance / summary.weight

@@ -1,0 +1,85 @@
+"""The families whose values lie above zero, and whose units' totals are gamma."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from nest_core.arrays import Floats, Mask, as_column, require
+from nest_core.families.family import Family, Likelihood
+from nest_core.results.status import Status
+
+if TYPE_CHECKING:
+    from nest_core.data.summary import Summary
+
+
+class GammaRate(Family):
+    """Gamma values of known shape: value / shape, of weight shape. The target is the rate."""
+
+    likelihood, blend, is_positive = Likelihood.GAMMA_RATE, None, True
+
+    def encode(self, *columns: Any) -> tuple[Floats, Floats]:
+        value, shape = self._with_known(columns, "shape")
+        return value / shape, shape
+
+    def check_values(self, values: Floats, name: str) -> None:
+        require(~(values <= 0), values, name, "above zero")
+
+    def check(self, summary: "Summary", is_empty: Mask) -> None:
+        require(np.isfinite(summary.weight), summary.weight, "weight", "finite")
+        self.check_values(np.where(is_empty, np.nan, summary.mean), "mean")
+
+    def target(self, mean: Floats, precision: Floats) -> Floats:
+        return 1 / mean
+
+    def flags(self, summary: "Summary") -> dict[Status, Mask]:
+        return {}
+
+    def why_not_shrunk(self, summary: "Summary") -> str | None:
+        return None
+
+    def moderated_variance(self, summary: "Summary") -> Floats:
+        return np.full(len(summary), np.nan)
+
+    def held_out(self, before: "Summary", after: "Summary") -> tuple[Floats, Floats]:
+        return after.mean, after.weight / (before.mean**2 + np.median(before.mean) ** 2)
+
+    def deviations(self, summary: "Summary") -> Floats | None:
+        centre = np.average(summary.mean, weights=summary.weight)
+        shape = self._total_shape(summary.weight, centre)
+        # Wilson and Hilferty's cube root makes a gamma value nearly normal.
+        scores = (np.cbrt(summary.mean / centre) - 1 + 1 / (9 * shape)) * 3 * np.sqrt(shape)
+        return scores if np.ptp(summary.mean) else np.empty(0)
+
+    def _total_shape(self, weight: Floats, mean: float) -> Floats:
+        return weight
+
+    def _with_known(self, columns: tuple[Any, ...], name: str) -> tuple[Floats, Floats]:
+        value = as_column(columns[0], "value")
+        known = as_column(columns[1], name, len(value))
+        self.check_values(value, "value")
+        require(np.isfinite(known) & (known > 0), known, name, "finite and above zero")
+        return value, known
+
+
+class Weibull(GammaRate):
+    """Weibull values of known shape k: valueᵏ, which is exponential. The target is its rate β."""
+
+    def encode(self, *columns: Any) -> tuple[Floats, Floats]:
+        value, shape = self._with_known(columns, "shape")
+        return value**shape, np.ones(len(value))
+
+
+class GammaShape(GammaRate):
+    """Gamma values of known rate: value · rate, of weight 1. The target is the shape."""
+
+    likelihood = Likelihood.GAMMA_SHAPE
+
+    def encode(self, *columns: Any) -> tuple[Floats, Floats]:
+        value, rate = self._with_known(columns, "rate")
+        return value * rate, np.ones(len(value))
+
+    def target(self, mean: Floats, precision: Floats) -> Floats:
+        return mean
+
+    def _total_shape(self, weight: Floats, mean: float) -> Floats:
+        return weight * mean

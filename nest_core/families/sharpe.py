@@ -1,0 +1,51 @@
+"""Returns less the risk-free return, each of weight 1."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import gammaln
+
+from nest_core.arrays import Floats, Mask, as_column
+from nest_core.families.family import Family, T
+
+if TYPE_CHECKING:
+    from nest_core.data.summary import Summary
+
+
+def unbiased_ratio(summary: "Summary") -> Floats:
+    """Return y/s times Hedges' factor, which makes it unbiased for μ/σ from three replicates."""
+    degrees = np.maximum(summary.count - 1, 2)
+    factor = np.sqrt(2 / degrees) * np.exp(gammaln(degrees / 2) - gammaln((degrees - 1) / 2))
+    return summary.raw * factor
+
+
+class Sharpe(Family):
+    """The target is μ/σ, which a unit without a variance doesn't have."""
+
+    blend, is_ratio = "ratios", True
+    fewest_held, fewest_kept, usual_span = 3, 4, 6
+    # A return is a ratio of prices less one, which keeps few of their digits.
+    rounding_noise = 1e-6
+
+    def encode(self, *columns: Any) -> tuple[Floats, Floats]:
+        returns, weight = super().encode(columns[0])
+        return returns - as_column(columns[1], "risk_free", len(returns)), weight
+
+    def target(self, mean: Floats, precision: Floats) -> Floats:
+        return mean * np.sqrt(precision)
+
+    def pick(self, mean: T, ratio: T) -> T:
+        return ratio
+
+    def lacks_target(self, summary: "Summary") -> Mask:
+        return ~summary.has_variance
+
+    def held_out(self, before: "Summary", after: "Summary") -> tuple[Floats, Floats]:
+        is_scored = before.has_variance & after.has_variance & (after.count >= self.fewest_held)
+        return unbiased_ratio(after), np.where(is_scored, after.count - 2, 0)
+
+    def with_noise(
+        self, summary: "Summary", variance: Floats, degrees: Floats
+    ) -> tuple[Floats, Floats]:
+        ratio = summary.mean / np.sqrt(variance)
+        return ratio, 1 / summary.weight + np.median(ratio) ** 2 / (2 * degrees)

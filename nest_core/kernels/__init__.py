@@ -1,0 +1,1 @@
+"""Smooth functions fitted by Stein's criterion."""

@@ -1,0 +1,53 @@
+"""`auto`: `nest` and simpler rules, blended by how they predict held-out replicates."""
+
+from dataclasses import replace
+
+from nest_core.data.sample import Sample, Settings
+from nest_core.methods import nest
+from nest_core.methods.auto import means, ratios
+from nest_core.methods.method import Method, Rule
+from nest_core.results.tuning import Tuning
+
+MEANINGS = {
+    "nest": "The estimate of the method nest.",
+    "pilot": "The same without its kernel step.",
+    "moderated": "One normal prior, with each unit's moderated variance.",
+    "linear": "One normal prior, with one variance for all units.",
+    "raw": "The unit's own mean, weighted by recency where there is a half-life.",
+    "regression": "A regression of held-out replicates on the mean, quartiles and extremes.",
+    "unbiased": "The raw Sharpe ratio, less its small-sample bias.",
+    "without_shock": "The unbiased ratio, less the average that all units shared in the window.",
+}
+_BLENDS = {"means": means, "ratios": ratios}
+
+
+def tune(sample: Sample, settings: Settings) -> Tuning:
+    """Fit the candidates of the family's blend, and weigh them on held-out replicates."""
+    family = sample.summary.family
+    if family.blend is None:
+        reason = f'It has no blend for the family "{family.name}"'
+    elif sample.history is None:
+        reason = "A Summary has no replicates to hold out"
+    elif tuning := _BLENDS[family.blend].tune(sample, settings):
+        return tuning
+    else:
+        reason = "The units have too few replicates to hold any out"
+    tuning = nest.tune(sample, settings)
+    notes = (f"`auto` falls back to `nest`. {reason}.", *tuning.notes)
+    return replace(tuning, blend={"nest": 1.0}, notes=notes, state={"nest": tuning.state})
+
+
+def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
+    """Return the blend that `tune` chose."""
+    if (blend := sample.summary.family.blend) is None or "nest" in tuning.state:
+        return nest.train(sample, settings, replace(tuning, state=tuning.state["nest"]))
+    return _BLENDS[blend].train(sample, settings, tuning)
+
+
+AUTO = Method(
+    "auto",
+    "`nest` and simpler rules, blended by how they predict held-out replicates.",
+    train,
+    tune,
+    needs_rows=True,
+)

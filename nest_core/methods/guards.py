@@ -1,0 +1,117 @@
+"""The units and cohorts that no method can use, handled once for all of them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nest_core.arrays import Floats, Mask
+from nest_core.data.sample import Sample, Settings
+from nest_core.data.summary import Summary
+from nest_core.errors import InputError
+from nest_core.methods.method import MIN_UNITS, Distribution, Estimates, Method, Rule
+from nest_core.results.status import Status
+
+_VANISHING_WEIGHT = 1e-12
+
+
+def training_sample(sample: Sample, method: Method, settings: Settings) -> Sample:
+    """Return the units that a method learns from."""
+    summary = sample.summary
+    keep = (summary.count >= settings.min_replicates) & (summary.weight > 0)
+    if method.shrinks:
+        keep &= np.isfinite(summary.weight)
+    if method.max_units is not None and keep.sum() > method.max_units:
+        raise InputError(
+            f'The method "{method.name}" takes at most {method.max_units:,} units, and this '
+            f'cohort has {keep.sum():,}. Use "nest", or split the cohort.'
+        )
+    return sample.take(keep)
+
+
+def why_not_shrunk(training: Summary, method: Method) -> str | None:
+    """Say why a cohort has to keep its raw values, if it has to."""
+    if not len(training):
+        return "No unit has enough replicates to fit."
+    if not method.shrinks:
+        return None
+    if len(training) < MIN_UNITS:
+        return f"Shrinkage needs {MIN_UNITS} units or more, so the raw values are kept."
+    return training.family.why_not_shrunk(training)
+
+
+def guarded(rule: Rule, method: Method, training: Sample, settings: Settings) -> Rule:
+    """Extend a rule to exact units, units without data and units under the minimum."""
+
+    def apply(sample: Sample) -> Estimates:
+        summary = sample.summary
+        is_exact, is_empty = np.isinf(summary.weight), summary.weight == 0
+        is_short = (summary.count < settings.min_replicates) & (settings.min_replicates > 1)
+        has_prior = method.shrinks and why_not_shrunk(training.summary, method) is None
+        if has_prior and (is_exact | is_empty).any():
+            sample = _with_stand_ins(sample, is_exact | is_empty, training.statistics)
+        estimates = rule(sample)
+
+        target = estimates.target
+        if has_prior and estimates.posterior is None and is_empty.any():
+            target = np.where(is_empty, np.nanmean(rule(training).target), target)
+        lacks_target = summary.family.lacks_target(summary)
+        is_void = is_short | lacks_target
+        if method.shrinks:
+            target = np.where(is_exact, summary.mean, target)
+        flags = {
+            **summary.family.flags(summary),
+            # The reason for a missing target outranks the method's own flags.
+            **{flag: units & ~lacks_target for flag, units in estimates.flags.items()},
+            Status.EXACT: is_exact,
+            Status.NO_INFORMATION: is_empty,
+            Status.TOO_FEW_REPLICATES: is_short,
+        }
+        return replace(
+            estimates,
+            target=_void(target, is_void),
+            precision=_void(estimates.precision, is_short),
+            flags=flags,
+            extras={name: _void(extra, is_void) for name, extra in estimates.extras.items()},
+            posterior=None
+            if (inner := estimates.posterior) is None
+            else lambda at: _Patched(inner(at), summary.mean[at], is_exact[at], is_void[at]),
+        )
+
+    return apply
+
+
+def _void(values: Floats, is_void: Mask) -> Floats:
+    return np.where(is_void, np.nan, values)
+
+
+@dataclass(frozen=True)
+class _Patched:
+    """Posteriors that are certain for exact units, and NaN for units without an estimate."""
+
+    inner: Distribution
+    mean: Floats
+    is_exact: Mask
+    is_void: Mask
+
+    def cdf(self, value: Floats) -> Floats:
+        return self._patch(self.mean <= value, self.inner.cdf(value))
+
+    def quantile(self, probability: float) -> Floats:
+        return self._patch(self.mean, self.inner.quantile(probability))
+
+    def _patch(self, certain: Floats | Mask, others: Floats) -> Floats:
+        return _void(np.where(self.is_exact, certain, others), self.is_void)
+
+
+def _with_stand_ins(sample: Sample, units: Mask, training: Summary) -> Sample:
+    """Make `units` typical ones of almost no weight, for which a posterior is the prior."""
+
+    def stand_in(summary: Summary) -> Summary:
+        return summary.replace(
+            mean=np.where(units, np.median(training.mean), summary.mean),
+            weight=np.where(units, _VANISHING_WEIGHT * np.median(training.weight), summary.weight),
+            count=np.where(units, 1, summary.count),
+        )
+
+    recent = None if sample.recent is None else stand_in(sample.recent)
+    return replace(sample, summary=stand_in(sample.summary), recent=recent)

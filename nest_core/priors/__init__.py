@@ -1,0 +1,1 @@
+"""Priors fitted to a cohort, and the posteriors under them."""

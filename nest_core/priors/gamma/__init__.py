@@ -1,0 +1,1 @@
+"""A mixture of gamma priors, for a target above zero."""

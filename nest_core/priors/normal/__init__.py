@@ -1,0 +1,1 @@
+"""A mixture prior for the means and variances of normal replicates."""

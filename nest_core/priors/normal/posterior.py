@@ -1,0 +1,97 @@
+"""Posteriors that are mixtures of normals, one a unit."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from math import pi, sqrt
+
+import numpy as np
+from scipy.special import ndtri
+
+from nest_core.arrays import Floats
+
+_TOLERANCE = 0.02
+"""In normal scores. The Newton step that follows leaves about its square."""
+_HASTINGS = [
+    b / sqrt(2 * pi) for b in (0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429)
+]
+
+
+@dataclass(frozen=True)
+class NormalMixture:
+    """The law of location + scale·x, for x from (components, n) normals. Weights sum to one."""
+
+    weight: Floats
+    mean: Floats
+    variance: Floats
+    location: float = 0.0
+    scale: float = 1.0
+
+    @cached_property
+    def moments(self) -> tuple[Floats, Floats]:
+        """The mean and variance of x."""
+        mean = np.einsum("cn,cn->n", self.weight, self.mean)
+        return mean, np.einsum("cn,cn->n", self.weight, self.variance + (self.mean - mean) ** 2)
+
+    def cdf(self, value: Floats) -> Floats:
+        (centre, variance), (weight, offset, steepness) = self.moments, self._standardised
+        limit = ((value - self.location) / self.scale - centre) / np.sqrt(variance)
+        scores = (offset - np.clip(limit, -1e7, 1e7).astype(np.float32)) * steepness
+        return 1 - np.clip(np.einsum("cn,cn->n", weight, _normal(scores)[0]).astype(float), 0, 1)
+
+    def quantile(self, probability: float) -> Floats:
+        (centre, variance), (weight, offset, steepness) = self.moments, self._standardised
+        sign, tail = (1, probability) if probability <= 0.5 else (-1, 1 - probability)
+        score = sign * _lower_quantile(weight, sign * offset, steepness, tail)
+        return self.location + self.scale * (centre + np.sqrt(variance) * score)
+
+    @cached_property
+    def _standardised(self) -> tuple[Floats, ...]:
+        # In each unit's own standard deviations single precision is ample, and twice as fast.
+        centre, variance = self.moments
+        weight = np.where(self.weight > 1e-12, self.weight, 0)
+        offset = np.clip((self.mean - centre) / np.sqrt(variance), -1e6, 1e6)
+        steepness = np.clip(np.sqrt(variance / self.variance), 1e-6, 1e6)
+        return tuple(column.astype(np.float32) for column in (weight, offset, steepness))
+
+
+def _normal(score: Floats) -> tuple[Floats, Floats]:
+    """Return Φ and exp(−score²/2), to seven decimals and five times faster than SciPy's.
+
+    The polynomial is Abramowitz and Stegun's 26.2.17.
+    """
+    size = np.minimum(np.abs(score), 9)
+    height = np.exp(size * size * -0.5)
+    t = 1 / (1 + 0.2316419 * size)
+    tail = t * _HASTINGS[-1]
+    for coefficient in _HASTINGS[-2::-1]:
+        tail += coefficient
+        tail *= t
+    tail *= height
+    return np.abs((score > 0) - tail), height
+
+
+def _lower_quantile(weight: Floats, mean: Floats, steepness: Floats, tail: float) -> Floats:
+    """Solve F(x) = tail for standardised mixtures: Newton on ndtri(F), inside a bracket."""
+    goal = ndtri(tail)
+    n = weight.shape[1]
+    answer, active = np.empty(n), np.arange(n)
+    # Cantelli's inequality gives the bracket.
+    low, high = np.full(n, -np.sqrt(1 / tail)), np.ones(n)
+    point = np.full(n, goal)
+    for _ in range(40):
+        shares, heights = _normal((point.astype(np.float32) - mean) * steepness)
+        below = np.einsum("cn,cn->n", weight, shares).astype(float)
+        density = np.einsum("cn,cn->n", weight, heights * steepness)
+        reached = ndtri(np.clip(below, 1e-30, 1 - 1e-7))
+        miss = reached - goal
+        low, high = np.where(miss < 0, point, low), np.where(miss < 0, high, point)
+        newton = point - miss * np.exp(-0.5 * reached**2) / np.maximum(density, 1e-30)
+        is_close = (np.abs(miss) < _TOLERANCE) & (np.abs(newton - point) < 0.1)
+        point = np.where(is_close | ((newton > low) & (newton < high)), newton, (low + high) / 2)
+        answer[active] = point
+        going = ~is_close & (high - low > 1e-4)
+        if not going.any():
+            break
+        active, point, low, high = active[going], point[going], low[going], high[going]
+        weight, mean, steepness = (a.compress(going, axis=1) for a in (weight, mean, steepness))
+    return answer

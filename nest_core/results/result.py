@@ -1,0 +1,180 @@
+"""What a fit returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from nest_core.arrays import Floats, Labels, blocks
+from nest_core.data.preparation import prepare
+from nest_core.data.replicates import Replicates
+from nest_core.data.sample import Sample, Settings
+from nest_core.data.summary import Summary
+from nest_core.errors import InputError
+from nest_core.methods.method import Estimates, Rule
+from nest_core.results.status import Status
+from nest_core.results.tuning import Tuning
+from nest_core.results.verdict import Verdict, judge
+
+_COLUMNS = (
+    *("unit", "n_replicates", "raw", "estimate", "precision"),
+    *("lower", "upper", "probability", "rank", "status"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """Estimates, as arrays with one entry a unit. What a method doesn't give is NaN.
+
+    Attributes:
+        method: the method's name.
+        settings: the settings used, with the half-life that "auto" chose.
+        tuning: the bandwidths tried and, for `auto`, the blend and its held-out error.
+        notes: what was left out and which fallbacks were taken.
+    """
+
+    method: str
+    settings: Settings
+    tuning: Tuning = field(repr=False)
+    notes: tuple[str, ...]
+    _summary: Summary = field(repr=False)
+    _rule: Rule = field(repr=False)
+    _estimates: Estimates = field(repr=False)
+    _threshold: float = field(repr=False)
+
+    @property
+    def unit(self) -> Labels:
+        return self._summary.unit
+
+    @property
+    def n_replicates(self) -> Labels:
+        return self._summary.count.astype(int)
+
+    @cached_property
+    def raw(self) -> Floats:
+        """The unshrunk value, on the user's scale."""
+        return self._summary.family.to_user(self._summary.raw)
+
+    @cached_property
+    def estimate(self) -> Floats:
+        """The estimate, on the user's scale."""
+        return self._summary.family.to_user(self.model_estimate)
+
+    @property
+    def model_estimate(self) -> Floats:
+        """The estimate on the scale that metrics use: for `binomial`, the arcsine."""
+        return self._estimates.target
+
+    @property
+    def precision(self) -> Floats:
+        """τ̂: one over the variance of a replicate of weight one, on the model's scale."""
+        return self._estimates.precision
+
+    @cached_property
+    def lower(self) -> Floats:
+        return self._summary.family.to_user(self._uncertainty[0])
+
+    @cached_property
+    def upper(self) -> Floats:
+        return self._summary.family.to_user(self._uncertainty[1])
+
+    @property
+    def threshold(self) -> float:
+        """The value that `probability` refers to: by default the mean of the estimates."""
+        return self._threshold
+
+    @property
+    def probability(self) -> Floats:
+        """The chance that the unit's true value exceeds `threshold`."""
+        return self._uncertainty[2]
+
+    @cached_property
+    def rank(self) -> Floats:
+        """1 for the highest estimate. Ties share their best rank."""
+        is_ranked = ~np.isnan(self.estimate)
+        _, place, ties = np.unique(-self.estimate[is_ranked], False, True, True)
+        rank = np.full(len(is_ranked), np.nan)
+        rank[is_ranked] = (np.cumsum(ties) - ties + 1)[place]
+        return rank
+
+    @cached_property
+    def status(self) -> Labels:
+        """Either "ok" or why the unit was treated otherwise: see `Status`."""
+        status = np.full(len(self._summary), Status.OK.value, dtype=object)
+        for flag, units in self._estimates.flags.items():
+            status[units] = flag.value
+        return status
+
+    @property
+    def extras(self) -> Mapping[str, Floats]:
+        """What only this method gives, such as the NPMLE's posterior mean."""
+        return self._estimates.extras
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Whether shrinkage helps this cohort."""
+        fitted = self._summary.take(self._summary.count >= self.settings.min_replicates)
+        return judge(fitted, self.tuning.validation, self._expected_gain())
+
+    def predict(self, new: Summary | Replicates) -> "Result":
+        """Apply the fitted rule to other units, without fitting again."""
+        sample, notes = prepare(new, self.settings)
+        self._require_like(sample)
+        estimates = self._rule(sample)
+        return Result(
+            self.method,
+            self.settings,
+            self.tuning,
+            notes + estimates.notes,
+            sample.summary,
+            self._rule,
+            estimates,
+            self._threshold,
+        )
+
+    def to_frame(self) -> Any:
+        """Return a pandas DataFrame with a row a unit."""
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return import_module("pandas").DataFrame({**columns, **self.extras})
+
+    @cached_property
+    def _uncertainty(self) -> Floats:
+        """The lower ends, the upper ends, and the chances of exceeding the threshold."""
+        table, tail = np.full((3, len(self._summary)), np.nan), (1 - self.settings.level) / 2
+        if (posterior := self._estimates.posterior) is None:
+            return table
+        threshold = self._summary.family.from_user(np.array(self._threshold))
+        for block in blocks(len(self._summary)):
+            law, target = posterior(block), self.model_estimate[block]
+            # A lopsided posterior can leave its own mean outside a narrow interval.
+            table[0, block] = np.fmin(law.quantile(tail), target)
+            table[1, block] = np.fmax(law.quantile(1 - tail), target)
+            table[2, block] = 1 - law.cdf(threshold)
+        return table
+
+    def _expected_gain(self) -> float | None:
+        """In standard errors, a posterior mean's loss is 1 less its move squared."""
+        summary = self._summary
+        if self._estimates.posterior is None:
+            return None
+        with np.errstate(invalid="ignore"):
+            start = summary.family.pick(summary.mean, np.nan * summary.mean)
+            moves = summary.weight * self.precision * (self.model_estimate - start) ** 2
+        moves = moves[np.isfinite(moves) & (summary.weight > 0)]
+        return min(float(moves.mean()), 1.0) if len(moves) else None
+
+    def _require_like(self, sample: Sample) -> None:
+        old, new = self._summary, sample.summary
+        if new.family != old.family:
+            raise InputError(
+                f'The rule was fitted to the family "{old.family.name}", and the new units are '
+                f'"{new.family.name}". Build both the same way.'
+            )
+        if new.covariates.shape[1] != old.covariates.shape[1]:
+            raise InputError(
+                f"The rule was fitted with {old.covariates.shape[1]} covariates, and the new "
+                f"units have {new.covariates.shape[1]}. Pass the same ones."
+            )

@@ -1,0 +1,41 @@
+"""Why a unit was treated as it was."""
+
+from enum import StrEnum
+
+
+class Status(StrEnum):
+    """The values of `Result.status`."""
+
+    OK = "ok"
+    ONE_REPLICATE = "one_replicate"
+    ZERO_VARIANCE = "zero_variance"
+    OUTLIER = "outlier"
+    EXACT = "exact"
+    NO_INFORMATION = "no_information"
+    TOO_FEW_REPLICATES = "too_few_replicates"
+    NOT_SHRUNK = "not_shrunk"
+    NOT_CONVERGED = "not_converged"
+
+
+MEANINGS = {
+    Status.OK: "Estimated as usual.",
+    Status.ONE_REPLICATE: (
+        "It has one replicate, so its variance is the cohort's. It has no Sharpe ratio."
+    ),
+    Status.ZERO_VARIANCE: (
+        "Its replicates are all equal, up to rounding, so its variance is the cohort's. "
+        "It has no Sharpe ratio."
+    ),
+    Status.OUTLIER: (
+        "Its mean or variance is far from every other unit's. It doesn't affect their estimates; "
+        "check its rows."
+    ),
+    Status.EXACT: "Its standard error is zero, so its estimate is kept.",
+    Status.NO_INFORMATION: "Its data carry no weight, so it gets the prior mean.",
+    Status.TOO_FEW_REPLICATES: "It has fewer replicates than the minimum, and no estimate.",
+    Status.NOT_SHRUNK: (
+        "The cohort has too few units, or too few with a variance, to learn from. "
+        "The estimate is the raw value."
+    ),
+    Status.NOT_CONVERGED: "The method's solver stopped early, so the estimate is approximate.",
+}
