@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TypedDict
 
 from nestflow.tasks.report.layout import markdown_table, markdown_text
-from nestflow.tasks.report.overview import Table, leaders_table, metrics_table, read_overview
+from nestflow.tasks.report.overview import Listing, leaders_table, metrics_table, read_overview
 from nestflow.tasks.results.reading import open_results, records
 
 _COHORTS, _VERDICTS, _UNITS, _NOTES = 3, 50, 10, 20
@@ -62,6 +62,6 @@ def build_artifacts(results: Path) -> list[Artifact]:
     return artifacts
 
 
-def _section(cohort: str, table: Table) -> str:
+def _section(cohort: str, table: Listing) -> str:
     cells = markdown_table(table.header, table.rows, table.text_columns)
     return f"### Cohort {markdown_text(cohort)}\n\n{markdown_text(table.caption)}\n\n{cells}"

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import geometric_mean
 
+from nest_core import FAMILIES
 from nest_core.status import MEANINGS
 from nestflow.tasks.database import Connection
 from nestflow.tasks.errors import InputError
@@ -53,12 +54,12 @@ class Overview:
 
     @property
     def is_annualised(self) -> bool:
-        return self.run["family"] == "sharpe" and bool(self.run["periods_per_year"])
+        return FAMILIES[self.run["family"]].is_ratio and bool(self.run["periods_per_year"])
 
     @property
     def frequency_note(self) -> str | None:
         """For Sharpe ratios, the period that they refer to."""
-        if self.run["family"] != "sharpe":
+        if not FAMILIES[self.run["family"]].is_ratio:
             return None
         if not self.is_annualised:
             return "Ratios are per period. Set `periods_per_year` in [source] to annualise them."
@@ -72,11 +73,15 @@ def read_overview(connection: Connection) -> Overview:
     """Return the overview, or say why there is none."""
     runs = records(connection, "run")
     if not runs:
-        [last] = records(connection, "last_error")
-        raise InputError(f"No run has succeeded yet. The last one said: {last['error']}")
-    verdicts = records(connection, "verdicts")
+        [(error,)] = connection.sql("select arg_max_null(error, run_id) from runs").fetchall()
+        raise InputError(f"No run has succeeded yet. The last one said: {error}")
+    verdicts = rows_of(connection, "from latest_verdicts order by n_units desc, cohort")
     notes = [_phrase(note, len(verdicts)) for note in records(connection, "notes")]
     return Overview(runs[0], verdicts, notes)
+
+
+def rows_of(connection: Connection, statement: str) -> list[Record]:
+    return connection.sql(statement).to_arrow_table().to_pylist()
 
 
 def _phrase(note: Record, n_cohorts: int) -> str:
@@ -92,7 +97,7 @@ def _phrase(note: Record, n_cohorts: int) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class Listing:
     """Cells as text. The columns in `text_columns` are aligned left, the rest right."""
 
     caption: str
@@ -101,7 +106,7 @@ class Table:
     text_columns: tuple[int, ...] = (0,)
 
 
-def leaders_table(overview: Overview, leaders: Sequence[Record]) -> Table:
+def leaders_table(overview: Overview, leaders: Sequence[Record]) -> Listing:
     """Return the top units, with the raw value beside the estimate."""
     columns = {"raw": "raw", "estimate": "estimate"}
     if any(leader["lower"] is not None for leader in leaders):
@@ -116,10 +121,10 @@ def leaders_table(overview: Overview, leaders: Sequence[Record]) -> Table:
         ]
         for leader in leaders
     ]
-    return Table("Top units", ["rank", "unit", "replicates", *columns], rows, (1,))
+    return Listing("Top units", ["rank", "unit", "replicates", *columns], rows, (1,))
 
 
-def metrics_table(overview: Overview, metrics: Sequence[Record]) -> Table:
+def metrics_table(overview: Overview, metrics: Sequence[Record]) -> Listing:
     """Return each method's errors over the baseline's, averaged geometrically over splits."""
     ratios: dict[str, dict[str, list[float | None]]] = defaultdict(lambda: defaultdict(list))
     for row in metrics:
@@ -138,7 +143,7 @@ def metrics_table(overview: Overview, metrics: Sequence[Record]) -> Table:
     splits = list(dict.fromkeys(row["split"] for row in metrics))
     when = f"from {splits[0]}" if len(splits) == 1 else f"over {len(splits)} splits"
     caption = f"Held-out error {when}, relative to {overview.run['baseline']} (under 1 is better)"
-    return Table(caption, ["method", *shown], rows)
+    return Listing(caption, ["method", *shown], rows)
 
 
 class NumberFormat:

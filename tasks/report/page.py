@@ -18,6 +18,7 @@ from nestflow.tasks.report.overview import (
     Overview,
     metrics_table,
     read_overview,
+    rows_of,
 )
 from nestflow.tasks.results.reading import Record, open_results, records
 from nestflow.tasks.results.workspace import write_whole
@@ -58,7 +59,7 @@ def render(results: Path, cohorts: Sequence[str] = ()) -> str:
             "anchors": {cohort: f"cohort-{number}" for number, cohort in enumerate(detailed, 1)},
             "tops": {top["cohort"]: top for top in records(connection, "first_in_cohort")},
             "sections": [_section(connection, overview, verdicts[name]) for name in detailed],
-            "loads": records(connection, "loads"),
+            "loads": rows_of(connection, "from loads where is_current order by role desc, load_id"),
             "rejected": records(connection, "rejected", most=_REASONS),
             "statuses": records(connection, "statuses", cohort=None),
             "most_notes": _NOTES,

@@ -5,7 +5,7 @@ from textwrap import fill
 
 from nestflow.tasks.phrases import counted, printable
 from nestflow.tasks.report.layout import text_table
-from nestflow.tasks.report.overview import Table, leaders_table, metrics_table, read_overview
+from nestflow.tasks.report.overview import Listing, leaders_table, metrics_table, read_overview
 from nestflow.tasks.results.reading import open_results, records
 
 _COHORTS, _UNITS, _NOTES = 3, 5, 8
@@ -51,5 +51,5 @@ def _wrap(text: str, indent: str = "") -> str:
     return fill(printable(text), 100, subsequent_indent=indent, break_on_hyphens=False)
 
 
-def _table(table: Table) -> str:
+def _table(table: Listing) -> str:
     return f"{table.caption}\n{text_table(table.header, table.rows, table.text_columns)}"
