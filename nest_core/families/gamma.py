@@ -44,7 +44,7 @@ class GammaRate(Family):
         return after.mean, after.weight / (before.mean**2 + np.median(before.mean) ** 2)
 
     def deviations(self, summary: "Summary") -> Floats | None:
-        centre = np.average(summary.mean, weights=summary.weight)
+        centre = float(np.average(summary.mean, weights=summary.weight))
         shape = self._total_shape(summary.weight, centre)
         # Wilson and Hilferty's cube root makes a gamma value nearly normal.
         scores = (np.cbrt(summary.mean / centre) - 1 + 1 / (9 * shape)) * 3 * np.sqrt(shape)
