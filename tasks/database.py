@@ -1,8 +1,9 @@
 """DuckDB connections that never fetch an extension, and blocks of work on them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import pyarrow as pa
@@ -70,3 +71,10 @@ def registered(connection: Connection, **tables: pa.Table) -> Iterator[None]:
             # In a failed transaction this fails too, and the first error is the one to report.
             with suppress(duckdb.Error):
                 connection.unregister(name)
+
+
+def append(connection: Connection, table: str, rows: Sequence[dict[str, Any]]) -> None:
+    """Add rows, which all have the same keys, to a table."""
+    if rows:
+        with registered(connection, incoming=pa.Table.from_pylist(rows)):
+            connection.execute(f"insert into {table} by name select * from incoming")

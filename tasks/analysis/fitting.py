@@ -7,7 +7,7 @@ cohort can't cost the others their results.
 import logging
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,6 @@ from nest_core import HalfLifeChoice, Tuning, Verdict
 from nestflow.tasks.analysis.jobs import Job
 from nestflow.tasks.errors import InputError, RunError, one_line
 
-T = TypeVar("T")
 _log = logging.getLogger("prefect.nestflow")
 
 _COLUMNS = (
@@ -98,7 +97,7 @@ class Answers:
         self.each = each
 
 
-def _attempt(function: Callable[..., T], *arguments: Any) -> T | Failure:
+def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
     try:
         return function(*arguments)
     except Exception as error:

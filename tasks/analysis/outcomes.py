@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
-from nest_core import METHODS, HalfLifeChoice, Tuning
+from nest_core import HalfLifeChoice, Tuning
 from nestflow.tasks.analysis.cache import Cache
 from nestflow.tasks.analysis.fitting import (
     Failure,
@@ -116,8 +116,3 @@ class Outcomes:
                 accept(outcome, answer)
 
         return Assignment(Work(function, [(job,) for _, job, _ in pending]), take)
-
-
-def is_tuned(method: str) -> bool:
-    """Tell whether a method has anything to select."""
-    return METHODS[method].tune is not None

@@ -42,7 +42,7 @@ class Statistics:
         cohorts = self._fetch("select cohort, count(*) as n from units group by all order by all")
         self._cohorts = cohorts["cohort"]
         self.largest_cohort = int(cohorts["n"].max(initial=0))
-        self._covariates = None
+        self._covariates = np.empty((int(cohorts["n"].sum()), 0))
         if source.covariates:
             ordered = "select covariates from units order by unit_id"
             flat = self._fetch(f"select coalesce(unnest(covariates), 'nan') as x from ({ordered})")[
@@ -95,14 +95,10 @@ class Statistics:
         model, unit_ids = self._study.model, stats["unit_id"]
         job = Job(cohort_id, self._cohorts[cohort_id], unit_ids, settings_of(self._study), None)
         columns = (stats[name] for name in ("mean", "variance", "n_replicates", "total_weight"))
-        mean, variance, count, weight = columns
         try:
-            covariates = self._covariates_of(unit_ids)
-            summary = Summary(mean, variance, count, weight, covariates, family=model.family)
+            summary = Summary(*columns, self._covariates[unit_ids], family=model.family)
         except InputError:
-            fault = (
-                "A unit's values are too large to square. Rescale them, or remove the wild ones."
-            )
+            fault = "A unit's values are too large to square. Rescale them, or remove the outliers."
             return replace(job, fault=InputError(fault))
         if history is None:
             return replace(job, sample=Sample(summary))
@@ -115,16 +111,11 @@ class Statistics:
             history["value"],
             history["weight"],
             np.searchsorted(np.unique(history["period"]), history["period"]) if has_time else None,
-            self._covariates_of(seen),
+            self._covariates[seen],
             FAMILIES[model.family],
         )
         members = np.searchsorted(seen, unit_ids)
         return replace(job, sample=Sample(summary, None, rows, members, model.window))
-
-    def _covariates_of(self, unit_ids: NDArray[Any]) -> NDArray[Any]:
-        if self._covariates is None:
-            return np.empty((len(unit_ids), 0))
-        return self._covariates[unit_ids]
 
     def _fetch(self, query: str) -> Columns:
         cursor = self._connection.execute(query)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 from pydantic import BaseModel, Field, ValidationError
 
 from nestflow import sql
+from nestflow.tasks.database import append
 from nestflow.tasks.results.draft import Draft
 from nestflow.tasks.results.schema import stored_tables
-from nestflow.tasks.results.tables import append
 from nestflow.tasks.results.workspace import Workspace, write_whole
 
 

@@ -68,10 +68,8 @@ def verdicts(
 def notes(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     """Yield a row for each fallback and each failure."""
     for outcome in outcomes:
-        said: list[tuple[str | None, str, str]] = []
-        said += (
-            [(None, "fit", note) for note in outcome.half_life.notes] if outcome.half_life else []
-        )
+        chosen = outcome.half_life.notes if outcome.half_life else ()
+        said: list[tuple[str | None, str, str]] = [(None, "fit", note) for note in chosen]
         said += [
             (method, "fit", note) for method, fit in outcome.fits.items() for note in fit.notes
         ]

@@ -11,12 +11,11 @@ from nestflow import sql
 from nestflow.tasks.analysis.outcomes import Outcome
 from nestflow.tasks.analysis.splits import Split
 from nestflow.tasks.analysis.statistics import one_thread
-from nestflow.tasks.database import Connection, registered
+from nestflow.tasks.database import Connection, append, registered
 from nestflow.tasks.families import FAMILIES
 from nestflow.tasks.phrases import counted, quoted
 from nestflow.tasks.results import rows
 from nestflow.tasks.results.history import Run, now
-from nestflow.tasks.results.tables import append
 from nestflow.tasks.study import Study
 
 _NUMBERS = (

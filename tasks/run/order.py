@@ -7,10 +7,11 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from nest_core import METHODS
 from nestflow.tasks.analysis.cache import Cache
 from nestflow.tasks.analysis.fitting import Failure
 from nestflow.tasks.analysis.jobs import name_cohorts
-from nestflow.tasks.analysis.outcomes import Assignment, Outcome, Outcomes, is_tuned
+from nestflow.tasks.analysis.outcomes import Assignment, Outcome, Outcomes
 from nestflow.tasks.analysis.statistics import Statistics
 from nestflow.tasks.results.writing import Writer
 from nestflow.tasks.run import steps
@@ -95,7 +96,7 @@ def _fit(
     for outcome, job in zip(outcomes.each, jobs, strict=True):
         outcome.job = job
     pairs = [(batch, method) for method in study.methods for batch in batches]
-    tuned = (pair for pair in pairs if is_tuned(pair[1]))
+    tuned = (pair for pair in pairs if METHODS[pair[1]].tune)
     choices = ((title("bandwidths for", *pair), outcomes.bandwidth_work(*pair)) for pair in tuned)
     run("select_bandwidths", choices, 0.1, 0.8)
     run("fit", ((title("fit", *pair), outcomes.fit_work(*pair)) for pair in pairs), 0.8, 1)

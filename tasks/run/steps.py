@@ -88,10 +88,8 @@ def publish(study: Study, draft: Draft, writer: Writer, cache: Cache) -> None:
     run, failures = writer.run, writer.failures
     if cache.n_damaged:
         writer.note("input", f"Chose again for {counted(cache.n_damaged, 'damaged cache file')}.")
-    if failures:
-        run.end("partial", f"{counted(len(failures), 'fit')} failed, first {failures[0]}")
-    else:
-        run.end("succeeded", None)
+    error = f"{counted(len(failures), 'fit')} failed, first {failures[0]}" if failures else None
+    run.end("partial" if error else "succeeded", error)
     if run.computed_in == run.run_id:
         cache.forget_unused()
     history.publish(draft, run, study.keep_runs)

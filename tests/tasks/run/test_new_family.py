@@ -28,10 +28,10 @@ BINDING = families.Binding(
 def test_a_toy_family_needs_no_other_file(tmp_path, monkeypatch):
     monkeypatch.setitem(nest_core.FAMILIES, "log_normal", LogNormal("log_normal"))
     monkeypatch.setitem(families.FAMILIES, "log_normal", BINDING)
-    logs = panel(groups=["a"])
+    logs = panel(n=300, groups=["a"], years=3)
     rows = logs.assign(value=np.exp(logs.value))
-    rows.loc[len(rows)] = ["a", "u000", 2017, -1]
-    rest = '[model]\nfamily = "log_normal"\n[evaluate]\nholdout_from = 2016\n'
+    rows.loc[len(rows)] = ["a", "u000", 2012, -1]
+    rest = '[model]\nfamily = "log_normal"\n[evaluate]\nholdout_from = 2012\n'
     lab = Lab(tmp_path).data(rows).describe(rest)
     assert lab.run_directly().status == "succeeded"
 
@@ -39,7 +39,7 @@ def test_a_toy_family_needs_no_other_file(tmp_path, monkeypatch):
     raw = lab.column("select raw from latest_predictions order by unit")
     assert_allclose(raw, np.exp(logs.groupby("unit").value.mean()))
     before, after = (
-        part.groupby("unit").value.mean() for _, part in logs.groupby(logs.year > 2015)
+        part.groupby("unit").value.mean() for _, part in logs.groupby(logs.year > 2011)
     )
     errors = dict(lab.rows("select method, value from metrics where metric = 'SSE'"))
     assert errors["raw"] == pytest.approx(((after - before) ** 2).sum())
