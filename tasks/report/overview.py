@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import geometric_mean
 
 from nest_core import FAMILIES
-from nest_core.status import MEANINGS
+from nest_core.results.status import MEANINGS
 from nestflow.tasks.database import Connection
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import counted

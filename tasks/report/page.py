@@ -7,7 +7,7 @@ from typing import Any
 
 from jinja2 import Environment, StrictUndefined
 
-from nest_core.blend.candidates import MEANINGS as ESTIMATOR_MEANINGS
+from nest_core.methods.auto import MEANINGS as ESTIMATOR_MEANINGS
 from nestflow.tasks.database import Connection
 from nestflow.tasks.errors import InputError, suggest
 from nestflow.tasks.phrases import counted, listed, printable, quoted
