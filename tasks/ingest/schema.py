@@ -47,8 +47,10 @@ def suits(connection: Connection, study: Study) -> bool:
 
 def rebuild(connection: Connection, study: Study) -> None:
     """Empty the database and make the tables that the study needs."""
-    for kind, name in run(connection, "objects"):
-        connection.execute(f"drop {kind} {identifier(name)}")
+    for kind in ("view", "table", "sequence"):
+        query = f"select {kind}_name from duckdb_{kind}s() where database_name = current_database()"
+        for (name,) in connection.execute(query).fetchall():
+            connection.execute(f"drop {kind} {identifier(name)}")
     stored = _stored(study)
     run(
         connection,

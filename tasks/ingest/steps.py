@@ -64,7 +64,7 @@ def ingest(connection: Connection, study: Study) -> Ingested:
         loads.append(
             Load(file.load_id, file.role, paths[key], file.form, key not in before, *counts)
         )
-        notes = (*file.warnings, *combined.tally.of(file.load_id))
+        notes = (*file.warnings, *(r for r in combined.tally.reasons if r.load_id == file.load_id))
         warnings += [f"{name_of(file.path)}: {note}" for note in notes]
     return Ingested(fingerprint, tuple(loads), (*warnings, *combined.warnings), combined.calendar)
 
@@ -81,7 +81,8 @@ def _synchronise(connection: Connection, known: dict[str, _File], inputs: list[I
     warnings = []
     for file in known.values():
         if file.fingerprint not in fingerprints:
-            run(connection, "forget_file", load_id=str(file.load_id))
+            for table in ("measurements", "times", "left_out", "files"):
+                connection.execute(f"delete from {table} where load_id = {file.load_id}")
             if file.path not in paths:
                 warnings.append(
                     f"{name_of(file.path)} is no longer among the inputs, so its rows don't count."

@@ -1,6 +1,5 @@
 """What became of each file's rows, kept so that a run with no new input needn't count again."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from nestflow.tasks.database import Connection
@@ -33,10 +32,6 @@ class Tally:
 
     counts: dict[int, tuple[int, int, int]]
     reasons: list[Reason]
-
-    def of(self, load_id: int) -> Iterator[str]:
-        """Yield what users should hear about one file's rows."""
-        yield from (str(reason) for reason in self.reasons if reason.load_id == load_id)
 
     def require_usable(self, names: dict[int, str], max_rejected: float) -> None:
         """Refuse the files of one role if they have too many faulty rows, or no good ones."""

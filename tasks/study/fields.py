@@ -1,6 +1,7 @@
 """The kinds of value that the study file's keys take."""
 
 import glob
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -37,18 +38,10 @@ def _resolve_pattern(value: Any, info: ValidationInfo) -> Any:
     path = resolve(value, info)
     if not isinstance(value, str) or not isinstance(path, Path):
         return path
-    return literal_pattern(path) if _is_file(path) else _in_folder(value, _folder(info))
-
-
-def _is_file(path: Path) -> bool:
-    try:
-        return path.is_file()
-    except OSError:
-        return False
-
-
-def _in_folder(pattern: str, folder: Path) -> Path:
-    return literal_pattern(folder) / Path(pattern).expanduser()
+    with suppress(OSError):
+        if path.is_file():
+            return literal_pattern(path)
+    return literal_pattern(_folder(info)) / Path(value).expanduser()
 
 
 def literal_pattern(path: Path) -> Path:

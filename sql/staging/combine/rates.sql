@@ -1,22 +1,16 @@
 -- One row a time of the source, with the mean of the risk-free rates that fall in the same span.
 -- A span is a period of whichever of the two series is the coarser.
 with quotes as (
-    select time_id, arg_max(value, (staged.load_id, line)) as value, any_value(instant) as instant
+    select span, arg_max(value, (staged.load_id, line)) as value
     from staged
     join times using (time_id)
-    where staged.load_id in (select load_id from files where role = 'risk_free')
-    group by time_id
-),
-
-newest as (
-    select span, arg_max(value, time_id) as value
-    from quotes
     join incoming using (time_id)
+    where staged.load_id in (select load_id from files where role = 'risk_free')
     group by span, instant
 ),
 
 means as (
-    select span, avg(value order by value) * $factor as rate from newest group by span
+    select span, avg(value order by value) * $factor as rate from quotes group by span
 )
 
 update periods
