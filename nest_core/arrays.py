@@ -1,5 +1,6 @@
 """Array types, and the conversion of whatever users pass into them."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -93,6 +94,11 @@ def blocks(n: int, size: int | None = None) -> list[slice]:
     """Cut n units into slices, so that memory doesn't grow with n times anything."""
     size = size or BLOCK
     return [slice(start, start + size) for start in range(0, n, size)]
+
+
+def join(parts: Iterable[tuple[Labels, ...]]) -> list[Labels]:
+    """Put the columns that each block gave end to end."""
+    return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
 def robust_spread(values: Floats) -> float:

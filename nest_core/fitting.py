@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from nest_core.data.preparation import prepare, timed_rows
-from nest_core.data.replicates import Replicates
+from nest_core.data.replicates import Replicates, prepare, timed_rows
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.methods import get_method

@@ -1,4 +1,4 @@
-"""Raw replicates, as users pass them."""
+"""Raw replicates, as users pass them, and the way from there to what methods take."""
 
 import warnings
 from typing import Any, Self
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from nest_core.arrays import Floats, Labels, as_column, as_covariates, encode, require
 from nest_core.data.rows import Rows
+from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.errors import InputError
 from nest_core.families import get_family
@@ -119,3 +120,27 @@ def _by_unit(covariates: Floats, codes: Labels, units: Labels) -> Floats:
             "Give each unit one, such as its average."
         )
     return low
+
+
+def prepare(data: Summary | Replicates, settings: Settings) -> tuple[Sample, tuple[str, ...]]:
+    """Return the sample, and notes on what was left out of it."""
+    for name in ("half_life", "window", "horizon"):
+        if getattr(settings, name) is not None:
+            timed_rows(data, name)
+    if isinstance(data, Summary):
+        return Sample(data), ()
+    if not isinstance(data, Replicates):
+        raise InputError(
+            f"Can't fit a {type(data).__name__}. "
+            "Pass Replicates(unit, value) or Summary(mean, variance, count)."
+        )
+    sample = Sample.from_rows(data.rows, settings)
+    sample.summary.unit = data.units
+    return sample, data.notes
+
+
+def timed_rows(data: Summary | Replicates, needed_by: str) -> Rows:
+    """Return the rows of `data`, refusing data without a time."""
+    if not isinstance(data, Replicates) or data.rows.period is None:
+        raise InputError(f"`{needed_by}` needs periods. Pass Replicates(unit, value, time=...).")
+    return data.rows

@@ -6,8 +6,7 @@ from nest_core.methods.auto import AUTO
 from nest_core.methods.baselines import GRAND_MEAN, LAST_PERIOD, RAW
 from nest_core.methods.comparators.group_linear import GROUP_LINEAR
 from nest_core.methods.comparators.nest_paper import NEST_PAPER
-from nest_core.methods.comparators.npmle import NPMLE
-from nest_core.methods.comparators.npmle_independent import NPMLE_INDEPENDENT
+from nest_core.methods.comparators.npmle import NPMLE, NPMLE_INDEPENDENT
 from nest_core.methods.comparators.sure_double import SURE_DOUBLE
 from nest_core.methods.comparators.sure_grand_mean import SURE_GRAND_MEAN
 from nest_core.methods.comparators.sure_semiparametric import SURE_SEMIPARAMETRIC

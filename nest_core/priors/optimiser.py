@@ -89,9 +89,3 @@ def shares(maxima: Sequence[Maximum]) -> Floats:
     weights = np.exp((merit - merit.max()) / _TEMPERATURE)
     weights[weights < _LEAST_SHARE * weights.sum()] = 0
     return weights / weights.sum()
-
-
-def softmax(logits: Floats) -> Floats:
-    """Normalise exp(logits) along the first axis."""
-    weights = np.exp(logits - logits.max(axis=0))
-    return weights / weights.sum(axis=0)

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from nest_core.arrays import Floats, Labels, blocks
-from nest_core.data.preparation import prepare
-from nest_core.data.replicates import Replicates
+from nest_core.data.replicates import Replicates, prepare
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.errors import InputError

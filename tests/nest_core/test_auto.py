@@ -8,7 +8,7 @@ from scipy import optimize
 
 from nest_core import Replicates, Settings, Summary, fit
 from nest_core.families.sharpe import unbiased_ratio
-from nest_core.methods.auto.weights import best_on_simplex
+from nest_core.methods.auto.blend import best_on_simplex
 from nest_core.validation.folds import later_periods, random_replicates
 from support.tables import normal_table, replicates, summary
 

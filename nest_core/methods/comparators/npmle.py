@@ -1,10 +1,10 @@
-"""`npmle`: the Bayes rule of the maximum-likelihood joint prior of (μ, 1/τ)."""
+"""`npmle` and `npmle_independent`: the maximum likelihood prior on a grid."""
 
 from functools import partial
 
 from nest_core.arrays import Floats
 from nest_core.methods.comparators.grid_prior import train, tune_with
-from nest_core.methods.comparators.mixing import solve_mixture
+from nest_core.methods.comparators.mixing import solve_mixture, solve_product
 from nest_core.methods.method import NORMAL_LIKELIHOODS, Method
 
 
@@ -18,5 +18,12 @@ NPMLE = Method(
     "The Bayes rule of the maximum-likelihood joint prior of means and variances, on a grid.",
     train,
     partial(tune_with, _solve_jointly),
+    NORMAL_LIKELIHOODS,
+)
+NPMLE_INDEPENDENT = Method(
+    "npmle_independent",
+    "The Bayes rule of the maximum-likelihood prior in which means and variances are independent.",
+    train,
+    partial(tune_with, solve_product),
     NORMAL_LIKELIHOODS,
 )

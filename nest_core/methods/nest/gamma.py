@@ -6,10 +6,11 @@ criterion. The weight depends on the data alone, so the minimiser is the posteri
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from nest_core.arrays import Floats, blocks, robust_spread
+from nest_core.arrays import Floats, Selection, blocks, join, robust_spread
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.kernels.fit import KernelFit, SteinTerms
@@ -63,20 +64,17 @@ class _Rule:
 
     def __call__(self, sample: Sample) -> Estimates:
         summary = sample.statistics
-        n = len(summary)
-        estimate, is_outlier = np.empty(n), np.empty(n, dtype=bool)
-        for block in blocks(n):
-            posterior = self._posterior(summary.take(block))
-            estimate[block], is_outlier[block] = posterior.mean, posterior.is_outlier
-
+        laws = (self._posterior(summary, block) for block in blocks(len(summary)))
+        estimate, is_outlier = join((law.mean, law.is_outlier) for law in laws)
         flags = {Status.OUTLIER: is_outlier}
-        return Estimates(
-            estimate, np.full(n, np.nan), flags, lambda units: self._posterior(summary.take(units))
-        )
+        return Estimates(estimate, np.nan * estimate, flags, partial(self._posterior, summary))
 
-    def _posterior(self, summary: Summary) -> GammaPosterior:
+    def _posterior(self, summary: Summary, block: Selection) -> GammaPosterior:
         """Return the pilot's posterior, stretched so that its mean is the corrected estimate."""
-        posterior, units = self.pilot.posterior(summary), self.pilot.units(summary)
+        posterior, units = (
+            self.pilot.posterior(summary := summary.take(block)),
+            self.pilot.units(summary),
+        )
         log_factor = _reach(units) * self.correction(_points(summary, units, self.axis))
         log_factor = np.clip(log_factor, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
         log_factor[posterior.is_outlier | self.pilot.is_blank(summary)] = 0

@@ -1,13 +1,12 @@
 """`nest` for normal means: the pilot and its correction, applied block by block."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Mask, Selection, blocks
+from nest_core.arrays import Floats, Mask, Selection, blocks, join
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.methods.method import Estimates, Rule
@@ -72,7 +71,7 @@ class Nest:
         units = scaling.standardise(subsample)
         pilot = NormalPilot.fit(units, _variance_prior(summary, units, scaling, seed))
         posteriors = (pilot.posterior(units.take(block)) for block in blocks(len(subsample)))
-        *columns, is_outlier = _join(
+        *columns, is_outlier = join(
             (*_start(posterior), posterior.is_outlier) for posterior in posteriors
         )
         usable = _in_kernel(pilot, units) & ~is_outlier
@@ -86,7 +85,7 @@ class Nest:
         """Estimate any units."""
         units = self.scaling.standardise(summary)
         parts = (self._predict(units.take(block)) for block in blocks(len(summary)))
-        mean, precision, pilot_mean, pilot_precision, is_outlier = _join(parts)
+        mean, precision, pilot_mean, pilot_precision, is_outlier = join(parts)
         is_known = self.pilot.variance_prior is None
 
         def restore(standard_mean: Floats, standard_precision: Floats) -> tuple[Floats, Floats]:
@@ -144,7 +143,3 @@ def _start(posterior: PilotPosterior) -> Start:
 
 def _in_kernel(pilot: NormalPilot, units: ScaledUnits) -> Mask:
     return ~units.is_blank if pilot.variance_prior is None else units.half_degrees > 0
-
-
-def _join(parts: Iterator[tuple[np.ndarray, ...]]) -> list[np.ndarray]:
-    return [np.concatenate(column) for column in zip(*parts, strict=True)]

@@ -1,6 +1,6 @@
 """What a unit's total T = Wy says about its rate or its shape θ, under a gamma prior."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import digamma, gammaincinv, gammaln
@@ -30,48 +30,34 @@ class Identity(NamedTuple):
     sign: int
 
 
-class GammaLikelihood(Protocol):
-    """A positive family's likelihood."""
-
-    def update(self, shape: Floats, rate: Floats, total: Floats, weight: Floats) -> Update:
-        """Update Gamma(shape, rate) priors. The arguments broadcast."""
-
-    def unaided(self, total: Floats, weight: Floats) -> tuple[Floats, Floats]:
-        """Return the posterior's shape and rate under a flat prior on log θ."""
-
-    def rough(self, total: Floats, weight: Floats) -> Floats:
-        """Return an estimate of θ that is about as often too high as too low."""
-
-    def information(self, typical: float, weight: Floats) -> Floats:
-        """Return about one over the variance of log T, where θ is `typical`."""
-
-    def identity(self, estimate: Floats, total: Floats, weight: Floats) -> Identity:
-        """Return the terms of Stein's identity."""
-
-
-class RateLikelihood:
+class GammaLikelihood:
     """T ~ Gamma(W, θ), to which the gamma prior is conjugate."""
 
     def update(self, shape: Floats, rate: Floats, total: Floats, weight: Floats) -> Update:
+        """Update Gamma(shape, rate) priors. The arguments broadcast."""
         log_density = gammaln(shape + weight) - gammaln(shape) - gammaln(weight)
         log_odds = np.log(total) - np.log(rate)
         log_density = log_density + weight * log_odds - (shape + weight) * np.log1p(total / rate)
         return Update(shape + weight, rate + total, log_density)
 
     def unaided(self, total: Floats, weight: Floats) -> tuple[Floats, Floats]:
+        """Return the posterior's shape and rate under a flat prior on log θ."""
         return weight, total
 
     def rough(self, total: Floats, weight: Floats) -> Floats:
+        """Return an estimate of θ that is about as often too high as too low."""
         return np.maximum(gammaincinv(weight, 0.5), 1e-100) / total
 
     def information(self, typical: float, weight: Floats) -> Floats:
+        """Return about one over the variance of log T, where θ is `typical`."""
         return weight
 
     def identity(self, estimate: Floats, total: Floats, weight: Floats) -> Identity:
+        """Return the terms of Stein's identity."""
         return Identity(total * estimate, weight, -1)
 
 
-class ShapeLikelihood:
+class ShapeLikelihood(GammaLikelihood):
     """T ~ Gamma(Wθ, 1). No prior has a closed posterior, but a gamma law is very close to it.
 
     With x = Wθ and c = log T − rate/W, the log posterior of log x is shape·log x + cx − log Γ(x).
@@ -131,6 +117,6 @@ def _log_gamma_derivatives(x: Floats) -> tuple[Floats, Floats]:
 
 
 LIKELIHOODS: dict[Likelihood, GammaLikelihood] = {
-    Likelihood.GAMMA_RATE: RateLikelihood(),
+    Likelihood.GAMMA_RATE: GammaLikelihood(),
     Likelihood.GAMMA_SHAPE: ShapeLikelihood(),
 }

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from scipy.special import softmax
 
 from nest_core.arrays import Floats, Mask
 from nest_core.priors.normal.mean_mixture import (
@@ -19,7 +20,7 @@ from nest_core.priors.normal.mean_mixture import (
     evaluate,
     likelihood,
 )
-from nest_core.priors.optimiser import Maximum, maximise, shares, softmax
+from nest_core.priors.optimiser import Maximum, maximise, shares
 
 _MOST_COMPONENTS = 6
 _UNITS_A_COMPONENT = 10

@@ -11,11 +11,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import digamma, gammaln, zeta
+from scipy.special import digamma, gammaln, softmax, zeta
 
 from nest_core.arrays import Floats, Integers
 from nest_core.priors.normal.scaling import ScaledUnits
-from nest_core.priors.optimiser import LogLikelihood, Maximum, maximise, shares, softmax
+from nest_core.priors.optimiser import LogLikelihood, Maximum, maximise, shares
 
 _MOST_COMPONENTS = 4
 _OUTLIER_SPAN = 60.0

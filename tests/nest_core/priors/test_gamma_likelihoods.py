@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from nest_core.priors.gamma.likelihoods import RateLikelihood, ShapeLikelihood
+from nest_core.priors.gamma.likelihoods import GammaLikelihood, ShapeLikelihood
 from nest_core.priors.gamma.posterior import GammaPosterior
 
 LAWS = {
-    RateLikelihood: lambda theta, weight: stats.gamma(weight, scale=1 / theta),
+    GammaLikelihood: lambda theta, weight: stats.gamma(weight, scale=1 / theta),
     ShapeLikelihood: lambda theta, weight: stats.gamma(weight * theta),
 }
 
@@ -27,7 +27,7 @@ def test_an_update_matches_integration(model, shape, rate, total, weight):
     deviation = np.sqrt(chance @ (theta - mean) ** 2)
 
     update = model().update(*np.array([[shape], [rate], [total], [weight]], dtype=float))
-    slack = 1e-6 if model is RateLikelihood else 0.05
+    slack = 1e-6 if model is GammaLikelihood else 0.05
     assert update.shape / update.rate == pytest.approx(mean, abs=slack * deviation)
     assert np.sqrt(update.shape) / update.rate == pytest.approx(deviation, rel=2 * slack)
     assert update.log_density == pytest.approx(logsumexp(log_joint), abs=slack)

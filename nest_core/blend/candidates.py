@@ -1,1 +1,0 @@
-from nest_core.methods.auto import MEANINGS  # noqa: F401

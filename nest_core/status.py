@@ -1,1 +1,0 @@
-from nest_core.results.status import MEANINGS  # noqa: F401
