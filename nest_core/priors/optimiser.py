@@ -31,13 +31,7 @@ class Maximum(NamedTuple):
         return self.log_likelihood - self.complexity
 
 
-def maximise(
-    model: LogLikelihood,
-    start: Floats,
-    prior_mean: Floats,
-    prior_sd: Floats,
-    tolerance: float = _TOLERANCE,
-) -> Maximum:
+def maximise(model: LogLikelihood, start: Floats, prior_mean: Floats, prior_sd: Floats) -> Maximum:
     """Maximise the likelihood times independent normal priors.
 
     The curvature starts as the outer product of the units' gradients and is then updated by
@@ -56,7 +50,7 @@ def maximise(
     curvature = gradients @ gradients.T + np.diag(prior_precision)
     for taken in range(_MOST_STEPS):
         step = np.linalg.solve(curvature, slope)
-        if slope @ step < 2 * tolerance:
+        if slope @ step < 2 * _TOLERANCE:
             break
         step *= min(1.0, radius / np.abs(step).max())
         for _ in range(12):

@@ -71,10 +71,8 @@ class _Rule:
 
     def _posterior(self, summary: Summary, block: Selection) -> GammaPosterior:
         """Return the pilot's posterior, stretched so that its mean is the corrected estimate."""
-        posterior, units = (
-            self.pilot.posterior(summary := summary.take(block)),
-            self.pilot.units(summary),
-        )
+        summary = summary.take(block)
+        posterior, units = self.pilot.posterior(summary), self.pilot.units(summary)
         log_factor = _reach(units) * self.correction(_points(summary, units, self.axis))
         log_factor = np.clip(log_factor, -_LARGEST_LOG_FACTOR, _LARGEST_LOG_FACTOR)
         log_factor[posterior.is_outlier | self.pilot.is_blank(summary)] = 0

@@ -13,7 +13,6 @@ from nest_core.priors.optimiser import maximise
 
 _BACKGROUND = 1e-8
 _VAGUE_VARIANCE = 0.3
-_TOLERANCE = 5e-4
 
 
 class GammaUnits(NamedTuple):
@@ -89,7 +88,7 @@ class GammaMixture:
             likelihood, scores = cls(point.reshape(size, -1))._scores(units)
             return likelihood, lambda: scores
 
-        best = maximise(model, start.ravel(), start.ravel(), np.tile(deviation, size), _TOLERANCE)
+        best = maximise(model, start.ravel(), start.ravel(), np.tile(deviation, size))
         return cls(best.parameters.reshape(size, -1)), best.log_likelihood
 
     def _scores(self, units: GammaUnits) -> tuple[float, Floats]:
