@@ -1,5 +1,6 @@
 """Empirical Bayes shrinkage of means and variances: arrays in, arrays out."""
 
+from nest_core.data.factor import Factor
 from nest_core.data.replicates import Replicates
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
@@ -11,13 +12,15 @@ from nest_core.methods import METHODS
 from nest_core.priors.moderation import moderated_variance
 from nest_core.results.result import Result
 from nest_core.results.status import Status
-from nest_core.results.tuning import Tuning, Validation
+from nest_core.results.tuning import Effect, Tuning, Validation
 from nest_core.results.verdict import Verdict
 from nest_core.validation.half_life import HalfLifeChoice, choose_half_life
 
 __all__ = [
     "FAMILIES",
     "METHODS",
+    "Effect",
+    "Factor",
     "HalfLifeChoice",
     "InputError",
     "Replicates",

@@ -72,6 +72,14 @@ def as_covariates(values: ArrayLike | None, length: int) -> Floats:
     return matrix
 
 
+def is_missing(labels: Any) -> Mask:
+    """Return which labels are None, NaN or pandas' missing value."""
+    if hasattr(labels, "isna"):
+        return np.asarray(labels.isna())
+    column = np.asarray(labels)
+    return np.asarray((column != column) | (column == None), dtype=bool)  # noqa: E711
+
+
 def encode(labels: ArrayLike, name: str, length: int) -> tuple[Labels, Integers]:
     """Return the sorted distinct labels, and each row's position among them."""
     column = np.asarray(labels)

@@ -9,7 +9,6 @@ from nest_core.data.replicates import Replicates, prepare, timed_rows
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.methods import get_method
-from nest_core.methods.baselines import raw_rule
 from nest_core.methods.guards import guarded, training_sample, why_not_shrunk
 from nest_core.methods.method import Estimates, Rule
 from nest_core.results.result import Result
@@ -30,6 +29,9 @@ def fit(
     horizon: int | None = None,
     min_replicates: int = 1,
     alpha: float = 0.5,
+    better: Literal["higher", "lower"] = "higher",
+    top: int = 10,
+    aim: Literal["future", "past"] | None = None,
 ) -> Result:
     """Estimate every unit's true value.
 
@@ -38,13 +40,18 @@ def fit(
         method: a name in `METHODS`.
         seed: fixes every random choice.
         level: the coverage of the interval from `lower` to `upper`.
-        threshold: what `probability` refers to; by default the mean of the estimates.
+        threshold: what `probability` refers to; by default the mean of the estimates, or zero for
+            a contrast.
         half_life: the age, in periods, at which a replicate counts half. "auto" chooses it by
             backtest, and may choose none.
         window: use only this many of the latest periods. Earlier ones still serve backtests.
         horizon: how many periods ahead backtests look.
         min_replicates: units with fewer get no estimate.
         alpha: the noise that the modified cross-validation adds, for the methods that use it.
+        better: which end has rank 1.
+        top: the k of `top_probability`.
+        aim: with a time, "future" for what to expect of each unit next, which is `auto`'s
+            default, or "past" for its average so far.
 
     >>> rng = np.random.default_rng(1)
     >>> truth = rng.normal(size=500)
@@ -53,7 +60,9 @@ def fit(
     >>> bool(np.mean((result.estimate - truth) ** 2) < 0.7 * np.mean((result.raw - truth) ** 2))
     True
     """
-    settings = Settings(seed, level, threshold, None, window, horizon, min_replicates, alpha)
+    settings = Settings(
+        seed, level, threshold, None, window, horizon, min_replicates, alpha, better, top, aim
+    )
     notes: tuple[str, ...] = ()
     if half_life == "auto":
         choice = choose_half_life(timed_rows(data, "half_life"), settings)
@@ -65,7 +74,7 @@ def fit(
 
 
 def tune(sample: Sample, method: str, settings: Settings) -> Tuning:
-    """Make a method's choices. They don't depend on `level` or `threshold`."""
+    """Make a method's choices. They don't depend on `level`, `threshold`, `better` or `top`."""
     chosen = get_method(method, sample.summary.family)
     training = training_sample(sample, chosen, settings)
     if chosen.tune is None or why_not_shrunk(training.summary, chosen):
@@ -82,7 +91,9 @@ def estimate(sample: Sample, method: str, settings: Settings, tuning: Tuning) ->
     rule = _unshrunk(reason) if reason else chosen.train(training, settings, tuning)
     rule = guarded(rule, chosen, training, settings)
     estimates = rule(sample)
-    threshold = settings.threshold
+    if estimates.aim is None and sample.history is not None and sample.history.period is not None:
+        estimates = replace(estimates, aim="past")
+    threshold = family.null_value if settings.threshold is None else settings.threshold
     if threshold is None:
         known = family.to_user(estimates.target[~np.isnan(estimates.target)])
         threshold = float(np.sort(known).mean()) if len(known) else np.nan
@@ -93,6 +104,8 @@ def estimate(sample: Sample, method: str, settings: Settings, tuning: Tuning) ->
 def _unshrunk(reason: str) -> Rule:
     def rule(sample: Sample) -> Estimates:
         everyone = np.ones(len(sample.summary), dtype=bool)
-        return replace(raw_rule(sample), flags={Status.NOT_SHRUNK: everyone}, notes=(reason,))
+        target, posterior = sample.summary.family.unshrunk(sample.summary)
+        precision, flags = sample.summary.sample_precision, {Status.NOT_SHRUNK: everyone}
+        return Estimates(target, precision, flags, posterior, notes=(reason,))
 
     return rule

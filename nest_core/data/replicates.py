@@ -1,12 +1,16 @@
 """Raw replicates, as users pass them, and the way from there to what methods take."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nest_core.arrays import Floats, Labels, as_column, as_covariates, encode, require
+from nest_core.arrays import Floats, Labels, Mask, as_column, encode, require
+from nest_core.data.covariates import by_unit
+from nest_core.data.factor import Factor
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
@@ -23,9 +27,15 @@ class Replicates:
         weight: w, where a value's variance is 1/(τw); by default 1. A row of weight zero
             carries no information and isn't counted.
         time: anything that sorts in time order. Each distinct time is a period.
-        covariates: numbers that describe the unit, repeated on each of its rows.
+        covariates: what describes the unit, repeated on each of its rows: numbers, or labels
+            such as a genre. Several are a table, or columns by name.
         family: a name in `FAMILIES`, for values that are on its scale already. The class
             methods take each family's own columns.
+        count: how many replicates each row stands for.
+        standard_deviation: with `count`, makes each value the mean of replicates of this spread.
+        controls: columns of numbers by name, such as a prior grade, whose effect is taken out.
+        factors: columns of labels by name, such as the rater, whose effect is taken out.
+        is_treatment: makes the estimate the mean of these rows less that of the others.
 
     >>> Replicates(["b", "a", "b", "a"], [1.0, 2.0, 3.0, 6.0]).summary().mean
     array([4., 2.])
@@ -43,8 +53,13 @@ class Replicates:
         weight: ArrayLike | None = None,
         time: ArrayLike | None = None,
         *,
-        covariates: ArrayLike | None = None,
+        covariates: Any = None,
         family: str = "normal",
+        count: ArrayLike | None = None,
+        standard_deviation: ArrayLike | None = None,
+        controls: Mapping[str, ArrayLike] | None = None,
+        factors: Mapping[str, ArrayLike] | None = None,
+        is_treatment: ArrayLike | None = None,
     ) -> None:
         model = get_family(family)
         values = as_column(value, "value")
@@ -52,8 +67,19 @@ class Replicates:
         require(~np.isinf(values), values, "value", "finite")
         require(~(np.isinf(weights) | (weights < 0)), weights, "weight", "finite, zero or more")
         model.check_values(values, "value")
-        self.units, codes = encode(unit, "unit", len(values))
-        times = None if time is None else encode(time, "time", len(values))[1]
+        n = len(values)
+        self.units, codes = encode(unit, "unit", n)
+        times, period = (None, None) if time is None else encode(time, "time", n)
+        multiplicity, squares = _summarised(count, standard_deviation, weights)
+        weights = weights if multiplicity is None else weights * multiplicity
+        numbers, groups = by_unit(covariates, codes, self.units)
+        rows = Rows(
+            *(codes, values, weights, period, numbers, model, times, multiplicity, squares),
+            controls={str(k): _control(v, str(k), n) for k, v in _named(controls, "controls")},
+            factors={str(k): Factor.of(v, str(k), n) for k, v in _named(factors, "factors")},
+            groups=groups,
+            is_treatment=None if is_treatment is None else _sides(is_treatment, n),
+        )
 
         is_missing = np.isnan(values) | np.isnan(weights)
         kept = np.flatnonzero(~is_missing & (weights > 0))
@@ -64,11 +90,14 @@ class Replicates:
             self.notes = (f"{is_missing.sum():,} rows with a missing value were left out.",)
             warnings.warn(self.notes[0], stacklevel=2)
 
-        keys = (weights, values, codes) if times is None else (weights, values, times, codes)
-        kept = kept[np.lexsort([key[kept] for key in keys])]
-        period = None if times is None else np.unique(times[kept], return_inverse=True)[1]
-        by_unit = _by_unit(as_covariates(covariates, len(values)), codes, self.units)
-        self.rows = Rows(codes[kept], values[kept], weights[kept], period, by_unit, model)
+        # Sorted by all that they hold, so that the order in which they came leaves no trace.
+        keys = [*rows.controls.values(), *(factor.codes for factor in rows.factors.values())]
+        keys += [k for k in (rows.is_treatment, squares, multiplicity) if k is not None]
+        keys += [k for k in (weights, values, period, codes) if k is not None]
+        self.rows = rows.where(kept[np.lexsort([key[kept] for key in keys])])
+        if times is not None and self.rows.period is not None:
+            seen, period = np.unique(self.rows.period, return_inverse=True)
+            self.rows = replace(self.rows, period=period, times=times[seen])
 
     @classmethod
     def of(cls, family: str, unit: ArrayLike, *columns: ArrayLike, **more: Any) -> Self:
@@ -77,9 +106,23 @@ class Replicates:
         return cls(unit, value, **{"weight": weight, "family": family, **more})
 
     @classmethod
-    def binomial(cls, unit: ArrayLike, hits: ArrayLike, trials: ArrayLike, **more: Any) -> Self:
-        """Hits out of trials; the estimate is the probability of a hit."""
+    def binomial(cls, unit: ArrayLike, hits: ArrayLike, trials: ArrayLike = 1, **more: Any) -> Self:
+        """Hits out of trials, by default one a row; the estimate is the probability of a hit."""
         return cls.of("binomial", unit, hits, trials, **more)
+
+    @classmethod
+    def poisson(
+        cls, unit: ArrayLike, events: ArrayLike, exposure: ArrayLike = 1, **more: Any
+    ) -> Self:
+        """Events in an exposure, such as years at risk; the estimate is the rate."""
+        return cls.of("poisson", unit, events, exposure, **more)
+
+    @classmethod
+    def contrast(
+        cls, unit: ArrayLike, value: ArrayLike, is_treatment: ArrayLike, **more: Any
+    ) -> Self:
+        """Values in two groups; the estimate is the treatment's mean less the control's."""
+        return cls(unit, value, is_treatment=is_treatment, **more)
 
     @classmethod
     def sharpe(
@@ -108,23 +151,47 @@ class Replicates:
         return self.rows.summarise().replace(unit=self.units)
 
 
-def _by_unit(covariates: Floats, codes: Labels, units: Labels) -> Floats:
-    """Return each unit's covariates, refusing a unit whose rows disagree."""
-    low, high = np.full((2, len(units), covariates.shape[1]), np.nan)
-    if covariates.size:
-        np.fmin.at(low, codes, covariates)
-        np.fmax.at(high, codes, covariates)
-    if (differs := (low < high).any(axis=1)).any():
-        raise InputError(
-            f"Unit {units[differs][0]} has more than one value of a covariate. "
-            "Give each unit one, such as its average."
-        )
-    return low
+def _summarised(
+    count: ArrayLike | None, standard_deviation: ArrayLike | None, weight: Floats
+) -> tuple[Floats | None, Floats | None]:
+    """Return how many replicates each row stands for, and their sum of squares."""
+    if count is None:
+        if standard_deviation is not None:
+            raise InputError("`standard_deviation` needs `count`, the n of each mean. Pass it.")
+        return None, None
+    n = as_column(count, "count", len(weight))
+    is_whole = np.isfinite(n) & (n >= 0) & (n == np.round(n))
+    require(is_whole | np.isnan(n), n, "count", "a whole number, zero or more")
+    if standard_deviation is None:
+        return n, None
+    spread = np.where(n > 1, as_column(standard_deviation, "standard_deviation", len(n)), 0)
+    require(np.isfinite(spread) & (spread >= 0), spread, "standard_deviation", "zero or more")
+    return n, weight * (n - 1) * spread**2
+
+
+def _named(columns: Any, name: str) -> Any:
+    if columns is not None and (not hasattr(columns, "items") or getattr(columns, "ndim", 2) != 2):
+        raise InputError(f'`{name}` takes columns by name. Pass {name}={{"name": column}}.')
+    return () if columns is None else columns.items()
+
+
+def _control(column: ArrayLike, name: str, length: int) -> Floats:
+    values = as_column(column, name, length)
+    require(~np.isinf(values), values, name, "finite")
+    return values
+
+
+def _sides(is_treatment: ArrayLike, length: int) -> Mask:
+    side = as_column(is_treatment, "is_treatment", length)
+    require((side == 0) | (side == 1), side, "is_treatment", "true or false")
+    if np.ptp(side) == 0:
+        raise InputError("`is_treatment` is the same in every row. Pass rows of both groups.")
+    return side == 1
 
 
 def prepare(data: Summary | Replicates, settings: Settings) -> tuple[Sample, tuple[str, ...]]:
     """Return the sample, and notes on what was left out of it."""
-    for name in ("half_life", "window", "horizon"):
+    for name in ("half_life", "window", "horizon", "aim"):
         if getattr(settings, name) is not None:
             timed_rows(data, name)
     if isinstance(data, Summary):

@@ -1,14 +1,17 @@
 """Replicates as the methods see them: coded, sorted and on the model's scale."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, Mask
+from nest_core.arrays import Floats, Integers, Labels, Mask
+from nest_core.data.factor import Factor
 from nest_core.data.summary import Summary
 from nest_core.families import Family
+
+_PER_ROW = ("unit", "value", "weight", "period", "multiplicity", "squares", "is_treatment")
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,12 @@ class Rows:
         weight: above zero.
         period: each row's place among the distinct times, from 0; None without a time.
         covariates: (n, p), a row a unit. p may be 0.
+        times: each period's label.
+        multiplicity: how many replicates a row stands for, whose total weight is the row's.
+        squares: their weighted sum of squares about the row's value.
+        controls, factors: numbers and labels whose effects are to be taken out, a row each.
+        groups: the covariates that are labels, a unit each.
+        is_treatment: for a contrast, which side each row is on.
     """
 
     unit: Integers
@@ -28,6 +37,13 @@ class Rows:
     period: Integers | None
     covariates: Floats
     family: Family
+    times: Labels | None = None
+    multiplicity: Floats | None = None
+    squares: Floats | None = None
+    controls: dict[str, Floats] = field(default_factory=dict)
+    factors: dict[str, Factor] = field(default_factory=dict)
+    groups: dict[str, Factor] = field(default_factory=dict)
+    is_treatment: Mask | None = None
 
     @property
     def n_units(self) -> int:
@@ -46,14 +62,14 @@ class Rows:
         """Sum a column by unit."""
         return np.bincount(self.unit, column, self.n_units).astype(float, copy=False)
 
-    def where(self, keep: Mask) -> Self:
+    def where(self, keep: Mask | Integers) -> Self:
         """Return some of the rows; units keep their codes."""
+        columns = {name: getattr(self, name) for name in _PER_ROW}
         return replace(
             self,
-            unit=self.unit[keep],
-            value=self.value[keep],
-            weight=self.weight[keep],
-            period=None if self.period is None else self.period[keep],
+            **{name: column[keep] for name, column in columns.items() if column is not None},
+            controls={name: column[keep] for name, column in self.controls.items()},
+            factors={name: factor[keep] for name, factor in self.factors.items()},
         )
 
     def of_units(self, units: Integers) -> Self:
@@ -63,7 +79,8 @@ class Rows:
         code = np.full(self.n_units, -1)
         code[units] = np.arange(len(units))
         kept = self.where(code[self.unit] >= 0)
-        return replace(kept, unit=code[kept.unit], covariates=self.covariates[units])
+        groups = {name: group[units] for name, group in self.groups.items()}
+        return replace(kept, unit=code[kept.unit], covariates=self.covariates[units], groups=groups)
 
     def between(self, first: int, stop: int) -> Self:
         """Return the rows from period `first` up to, and without, period `stop`."""
@@ -76,14 +93,22 @@ class Rows:
 
     def summarise(self) -> Summary:
         """Return each unit's sufficient statistics. The variance takes two passes."""
+        if self.is_treatment is not None:
+            return Summary.contrast(*(side.summarise() for side in self._sides()))
         weight = self.total(self.weight)
+        count = self.count if self.multiplicity is None else self.total(self.multiplicity)
         with np.errstate(invalid="ignore", divide="ignore"):
             mean = self.total(self.weight * self.value) / weight
             # The first pass's rounding would give a constant unit a variance.
             mean += self.total(self.weight * (self.value - mean[self.unit])) / weight
             squares = self.total(self.weight * (self.value - mean[self.unit]) ** 2)
-            variance = np.where(self.count > 1, squares / (self.count - 1), np.nan)
-        return Summary(mean, variance, self.count, weight, self.covariates, family=self.family.name)
+            squares += 0 if self.squares is None else self.total(self.squares)
+            variance = np.where(count > 1, squares / (count - 1), np.nan)
+        events = self.family.events(self.value, self.weight)
+        summary = Summary(mean, variance, count, weight, self.covariates, family=self.family.name)
+        return summary.replace(
+            groups=self.groups, events=None if events is None else self.total(events)
+        )
 
     def discount(self, summary: Summary, half_life: float) -> Summary:
         """Return `summary` with y and W weighted toward recent periods.
@@ -92,6 +117,9 @@ class Rows:
         changes when d is scaled, so age counts from each unit's own last row and can't underflow.
         """
         assert self.period is not None
+        if self.is_treatment is not None:
+            sides = (side.discount(side.summarise(), half_life) for side in self._sides())
+            return Summary.contrast(*sides)
         age = self.period[np.cumsum(self.count)[self.unit] - 1] - self.period
         decay = np.exp2(-age / half_life)
         recent = self.weight * decay
@@ -100,3 +128,9 @@ class Rows:
             mean = self.total(recent * self.value) / total
             weight = np.where(total > 0, total * (total / self.total(recent * decay)), 0.0)
         return summary.replace(mean=mean, weight=weight)
+
+    def _sides(self) -> tuple[Self, Self]:
+        """Return the control's rows and the treatment's."""
+        assert self.is_treatment is not None
+        plain = replace(self, is_treatment=None)
+        return plain.where(~self.is_treatment), plain.where(self.is_treatment)

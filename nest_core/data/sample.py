@@ -25,15 +25,20 @@ class Settings:
     horizon: int | None = None
     min_replicates: int = 1
     alpha: float = 0.5
+    better: str = "higher"
+    top: int = 10
+    aim: str | None = None
 
     def __post_init__(self) -> None:
-        for name, least in (("seed", 0), ("min_replicates", 1), ("window", 1), ("horizon", 1)):
-            value = getattr(self, name)
+        for name in ("seed", "min_replicates", "window", "horizon", "top"):
+            value, least = getattr(self, name), int(name != "seed")
             is_unset = value is None and name in ("window", "horizon")
             holds = is_unset or (isinstance(value, Integral) and int(value) >= least)
             self._require(name, holds, f"a whole number, {least} or more")
         self._require("level", _is_between(self.level, 0, 1), "between 0 and 1, such as 0.95")
         self._require("alpha", _is_between(self.alpha, 0, np.inf), "above zero")
+        self._require("better", self.better in ("higher", "lower"), '"higher" or "lower"')
+        self._require("aim", self.aim in (None, "future", "past"), '"future" or "past"')
         if self.threshold is not None:
             self._require("threshold", _is_between(self.threshold, -np.inf, np.inf), "a number")
         if self.half_life is not None:

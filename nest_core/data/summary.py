@@ -12,14 +12,16 @@ from nest_core.arrays import (
     Labels,
     Mask,
     as_column,
-    as_covariates,
     require,
     require_length,
 )
+from nest_core.data.covariates import read_covariates
+from nest_core.data.factor import Factor
 from nest_core.errors import InputError
 from nest_core.families import Family, get_family
+from nest_core.families.contrast import CONTRASTS
 
-_PER_UNIT = ("mean", "variance", "count", "weight", "covariates", "unit")
+_PER_UNIT = ("mean", "variance", "count", "weight", "covariates", "unit", "events")
 
 
 class Summary:
@@ -31,9 +33,11 @@ class Summary:
             a unit has one replicate.
         count: m, the number of replicates.
         weight: W = Σw; by default m.
-        covariates: n numbers, or an (n, p) table of them; NaN where one is missing.
+        covariates: n numbers, an (n, p) table of them, or columns by name, which may hold labels
+            such as a genre. NaN or None where one is missing.
         unit: the units' names; by default 0 to n − 1.
         family: a name in `FAMILIES`.
+        events: for counts, each unit's total of hits or events.
 
     >>> Summary([0.3, 0.1], variance=[1.2, 0.8], count=6).weight
     array([6., 6.])
@@ -44,6 +48,9 @@ class Summary:
     count: Floats
     weight: Floats
     covariates: Floats
+    groups: dict[str, Factor]
+    """The covariates that are labels."""
+    events: Floats | None
     unit: Labels
     family: Family
 
@@ -53,10 +60,11 @@ class Summary:
         variance: ArrayLike,
         count: ArrayLike,
         weight: ArrayLike | None = None,
-        covariates: ArrayLike | None = None,
+        covariates: Any = None,
         *,
         unit: ArrayLike | None = None,
         family: str = "normal",
+        events: ArrayLike | None = None,
     ) -> None:
         self.family = get_family(family)
         self.mean = as_column(mean, "mean")
@@ -64,7 +72,8 @@ class Summary:
         self.variance = as_column(variance, "variance", n)
         self.count = as_column(count, "count", n)
         self.weight = self.count if weight is None else as_column(weight, "weight", n)
-        self.covariates = as_covariates(covariates, n)
+        self.covariates, self.groups = read_covariates(covariates, n)
+        self.events = None if events is None else as_column(events, "events", n)
         self.unit = np.arange(n) if unit is None else np.asarray(unit)
         require_length(self.unit, "unit", n)
         self._validate()
@@ -85,8 +94,26 @@ class Summary:
         mean, weight = get_family("known_variance").encode(estimate, standard_error)
         return cls(mean, np.nan, 1, weight, covariates, unit=unit, family="known_variance")
 
+    @staticmethod
+    def contrast(control: "Summary", treatment: "Summary") -> "Summary":
+        """Treatment less control, from the two groups' statistics for the same units.
+
+        A unit with a count of zero on one side gets the status "missing_group".
+        """
+        if control.family != treatment.family or len(control) != len(treatment):
+            raise InputError("The two groups differ in family or length. Pass the same units.")
+        if control.family.name not in CONTRASTS:
+            raise InputError(
+                f'The family "{control.family.name}" has no contrast. Use {" or ".join(CONTRASTS)}.'
+            )
+        return CONTRASTS[control.family.name](control, treatment)
+
     def __len__(self) -> int:
         return len(self.mean)
+
+    @property
+    def n_replicates(self) -> Floats:
+        return self.count + self.family.lost_replicates
 
     @property
     def has_variance(self) -> Mask:
@@ -107,7 +134,11 @@ class Summary:
 
     def take(self, units: Integers | Mask | slice) -> Self:
         """Return the statistics of some of the units."""
-        return self.replace(**{name: getattr(self, name)[units] for name in _PER_UNIT})
+        columns = {name: getattr(self, name) for name in _PER_UNIT}
+        return self.replace(
+            **{name: column[units] for name, column in columns.items() if column is not None},
+            groups={name: group[units] for name, group in self.groups.items()},
+        )
 
     def replace(self, **fields: Any) -> Self:
         """Return a copy with some attributes changed, unchecked."""
@@ -120,7 +151,10 @@ class Summary:
         order = np.argsort(self.mean)
         if np.all(np.diff(self.mean[order]) > 0):
             return order
-        return np.lexsort((*self.covariates.T, self.weight, self.count, self.variance, self.mean))
+        groups = (group.codes for group in self.groups.values())
+        return np.lexsort(
+            (*groups, *self.covariates.T, self.weight, self.count, self.variance, self.mean)
+        )
 
     def subsample(self, most: int, seed: int) -> Self:
         """Return at most `most` units at random: the same ones in the same order, however given."""

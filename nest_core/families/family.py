@@ -14,6 +14,7 @@ from nest_core.results.status import Status
 
 if TYPE_CHECKING:
     from nest_core.data.summary import Summary
+    from nest_core.methods.method import Posteriors
 
 T = TypeVar("T")
 
@@ -39,6 +40,8 @@ class Family:
     likelihood: ClassVar[Likelihood] = Likelihood.UNKNOWN_VARIANCE
     blend: ClassVar[str | None] = "means"
     """The name of the blend that `auto` uses; None for `nest` alone."""
+    prior: ClassVar[str] = "normal"
+    """The name of the prior from which `nest` starts."""
     rounding_noise: ClassVar[float] = 1e-13
     """A spread under this share of the mean is what rounding leaves of a constant."""
     nominal_variance: ClassVar[float | None] = None
@@ -50,6 +53,16 @@ class Family:
     """The replicates that a unit needs in the two parts of a fold."""
     usual_span: ClassVar[int] = 1
     """The fewest periods that a backtest holds out, unless `horizon` says otherwise."""
+    null_value: ClassVar[float | None] = None
+    """The default threshold, where one value means "no effect"."""
+    lost_replicates: ClassVar[int] = 0
+    """How many more replicates a unit has than its `count` says."""
+    empty_status: ClassVar[Status] = Status.NO_INFORMATION
+    """The status of a unit whose weight is zero."""
+    rate_of: ClassVar[str | None] = None
+    """What the estimate is a rate of, such as "trials"."""
+    effect_scale: ClassVar[str | None] = None
+    """The scale on which effects add, where it isn't the values' own."""
     is_ratio: ClassVar[bool] = False
     is_positive: ClassVar[bool] = False
 
@@ -85,6 +98,18 @@ class Family:
     def pool(self, value: Floats, weight: Floats, total: Callable[[Floats], Floats]) -> Floats:
         """Return several rows as one value, given a function that totals a column by unit."""
         return total(weight * value) / total(weight)
+
+    def events(self, value: Floats, weight: Floats) -> Floats | None:
+        """Return each row's hits or events, where the family counts any."""
+        return None
+
+    def user_raw(self, summary: "Summary") -> Floats:
+        """Return the unshrunk values as users see them."""
+        return self.to_user(summary.raw)
+
+    def unshrunk(self, summary: "Summary") -> tuple[Floats, "Posteriors | None"]:
+        """Return the targets, and any posteriors, of units that can't be shrunk."""
+        return summary.raw, None
 
     def lacks_target(self, summary: "Summary") -> Mask:
         """Return the units that can have no estimate."""

@@ -16,6 +16,7 @@ class GammaRate(Family):
     """Gamma values of known shape: value / shape, of weight shape. The target is the rate."""
 
     likelihood, blend, is_positive = Likelihood.GAMMA_RATE, None, True
+    prior = "gamma"
 
     def encode(self, *columns: Any) -> tuple[Floats, Floats]:
         value, shape = self._with_known(columns, "shape")

@@ -21,18 +21,21 @@ def _last_period_rule(sample: Sample) -> Estimates:
     latest = rows.where(rows.period == rows.period[last_row[rows.unit]])
     with np.errstate(invalid="ignore"):
         mean = rows.family.pool(latest.value, latest.weight, latest.total)
+    if rows.is_treatment is not None:
+        mean = latest.summarise().mean
     # One period rarely holds a variance, so a ratio takes that of all the unit's rows.
     precision = sample.summary.sample_precision
-    return Estimates(rows.family.target(mean, precision), precision)
+    return Estimates(sample.summary.family.target(mean, precision), precision)
 
 
 def _train_grand_mean(sample: Sample, _settings: Settings, _tuning: Tuning) -> Rule:
     summary, rows = sample.summary, sample.rows
-    if rows is None:
+    if rows is None or rows.is_treatment is not None:
         is_seen = summary.weight > 0
         mean = np.average(summary.mean[is_seen], weights=summary.count[is_seen])
     else:
-        mean = rows.latest(None if rows.period is None else 1).value.mean()
+        latest = rows.latest(None if rows.period is None else 1)
+        mean = np.average(latest.value, weights=latest.multiplicity)
     ratios = summary.raw[summary.has_variance]
     of_mean = summary.family.target(np.array(mean), np.array(np.nan)).item()
     centre = summary.family.pick(of_mean, ratios.mean() if len(ratios) else np.nan)

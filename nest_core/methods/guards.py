@@ -17,7 +17,7 @@ _VANISHING_WEIGHT = 1e-12
 def training_sample(sample: Sample, method: Method, settings: Settings) -> Sample:
     """Return the units that a method learns from."""
     summary = sample.summary
-    keep = (summary.count >= settings.min_replicates) & (summary.weight > 0)
+    keep = (summary.n_replicates >= settings.min_replicates) & (summary.weight > 0)
     if method.shrinks:
         keep &= np.isfinite(summary.weight)
     if method.max_units is not None and keep.sum() > method.max_units:
@@ -45,7 +45,7 @@ def guarded(rule: Rule, method: Method, training: Sample, settings: Settings) ->
     def apply(sample: Sample) -> Estimates:
         summary = sample.summary
         is_exact, is_empty = np.isinf(summary.weight), summary.weight == 0
-        is_short = (summary.count < settings.min_replicates) & (settings.min_replicates > 1)
+        is_short = (summary.n_replicates < settings.min_replicates) & (settings.min_replicates > 1)
         has_prior = method.shrinks and why_not_shrunk(training.summary, method) is None
         if has_prior and (is_exact | is_empty).any():
             sample = _with_stand_ins(sample, is_exact | is_empty, training.statistics)
@@ -63,7 +63,7 @@ def guarded(rule: Rule, method: Method, training: Sample, settings: Settings) ->
             # The reason for a missing target outranks the method's own flags.
             **{flag: units & ~lacks_target for flag, units in estimates.flags.items()},
             Status.EXACT: is_exact,
-            Status.NO_INFORMATION: is_empty,
+            summary.family.empty_status: is_empty,
             Status.TOO_FEW_REPLICATES: is_short,
         }
         return replace(
@@ -111,6 +111,7 @@ def _with_stand_ins(sample: Sample, units: Mask, training: Summary) -> Sample:
             mean=np.where(units, np.median(training.mean), summary.mean),
             weight=np.where(units, _VANISHING_WEIGHT * np.median(training.weight), summary.weight),
             count=np.where(units, 1, summary.count),
+            events=None if summary.events is None else np.where(units, 0, summary.events),
         )
 
     recent = None if sample.recent is None else stand_in(sample.recent)

@@ -8,7 +8,7 @@ from nest_core.arrays import Floats, Mask, Selection
 from nest_core.data.sample import Sample, Settings
 from nest_core.families import Likelihood
 from nest_core.results.status import Status
-from nest_core.results.tuning import Tuning
+from nest_core.results.tuning import Effect, Tuning
 
 
 class Distribution(Protocol):
@@ -19,6 +19,9 @@ class Distribution(Protocol):
 
     def quantile(self, probability: float) -> Floats:
         """Return each target's quantile."""
+
+
+Posteriors = Callable[[Selection], Distribution]
 
 
 @dataclass(frozen=True)
@@ -32,14 +35,20 @@ class Estimates:
         posterior: gives the posteriors of a block of units.
         extras: further results by name, such as "posterior_mean".
         notes: sentences that users should see.
+        effects: what was taken out of the values.
+        is_ranked: False where the data say nothing of the units' order.
+        aim: with a time, the question that was answered: "future" or "past".
     """
 
     target: Floats
     precision: Floats
     flags: Mapping[Status, Mask] = field(default_factory=dict)
-    posterior: Callable[[Selection], Distribution] | None = None
+    posterior: Posteriors | None = None
     extras: Mapping[str, Floats] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    effects: tuple[Effect, ...] = ()
+    is_ranked: bool = True
+    aim: str | None = None
 
 
 Rule = Callable[[Sample], Estimates]

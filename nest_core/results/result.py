@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from nest_core.arrays import Floats, Labels, blocks
+from nest_core.arrays import Floats, Integers, Labels, blocks
 from nest_core.data.replicates import Replicates, prepare
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.errors import InputError
 from nest_core.methods.method import Estimates, Rule
+from nest_core.results import ranks
 from nest_core.results.status import Status
-from nest_core.results.tuning import Tuning
+from nest_core.results.tuning import Effect, Tuning
 from nest_core.results.verdict import Verdict, judge
 
 _COLUMNS = (
     *("unit", "n_replicates", "raw", "estimate", "precision"),
     *("lower", "upper", "probability", "rank", "status"),
+    *("rank_lower", "rank_upper", "top_probability", "sign_error", "q_value"),
 )
 
 
@@ -50,12 +52,12 @@ class Result:
 
     @property
     def n_replicates(self) -> Labels:
-        return self._summary.count.astype(int)
+        return self._summary.n_replicates.astype(int)
 
     @cached_property
     def raw(self) -> Floats:
         """The unshrunk value, on the user's scale."""
-        return self._summary.family.to_user(self._summary.raw)
+        return self._summary.family.user_raw(self._summary)
 
     @cached_property
     def estimate(self) -> Floats:
@@ -92,12 +94,54 @@ class Result:
 
     @cached_property
     def rank(self) -> Floats:
-        """1 for the highest estimate. Ties share their best rank."""
-        is_ranked = ~np.isnan(self.estimate)
-        _, place, ties = np.unique(-self.estimate[is_ranked], False, True, True)
-        rank = np.full(len(is_ranked), np.nan)
-        rank[is_ranked] = (np.cumsum(ties) - ties + 1)[place]
-        return rank
+        """1 for the best estimate, by `settings.better`. Ties share their best rank."""
+        units = self._having(self.estimate)
+        return self._spread(units, ranks.rank(self._sign * self.estimate[units]))
+
+    @property
+    def rank_lower(self) -> Floats:
+        """The best rank in the interval for the true one."""
+        return np.minimum(self._rank_interval[0], self.rank)
+
+    @property
+    def rank_upper(self) -> Floats:
+        """The worst rank in that interval."""
+        return np.maximum(self._rank_interval[1], self.rank)
+
+    @cached_property
+    def top_probability(self) -> Floats:
+        """The chance of truly being among the best `settings.top`."""
+        units, posterior = self._having(self.lower), self._estimates.posterior
+        if posterior is None or not len(units):
+            return self._spread(units, np.nan)
+
+        def exceeds(some: Integers, thresholds: Floats) -> Floats:
+            law = posterior(units[some])
+            below = np.array([law.cdf(self._sign * threshold) for threshold in thresholds])
+            return 1 - below if self._sign > 0 else below
+
+        return self._spread(units, self._contenders.top_probability(self.settings.top, exceeds))
+
+    @property
+    def sign_error(self) -> Floats:
+        """The chance that the true value isn't on the estimate's side of `threshold`."""
+        return self._uncertainty[3]
+
+    @cached_property
+    def q_value(self) -> Floats:
+        """The expected share of sign errors among this unit and all surer ones."""
+        units = np.flatnonzero(~np.isnan(self.sign_error))
+        return self._spread(units, ranks.q_values(self.sign_error[units]))
+
+    @property
+    def aim(self) -> str | None:
+        """With a time, what was estimated: the "future" or the "past" average."""
+        return self._estimates.aim
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        """What was taken out: each control's slope, and each level's and period's effect."""
+        return self._estimates.effects
 
     @cached_property
     def status(self) -> Labels:
@@ -115,7 +159,7 @@ class Result:
     @cached_property
     def verdict(self) -> Verdict:
         """Whether shrinkage helps this cohort."""
-        fitted = self._summary.take(self._summary.count >= self.settings.min_replicates)
+        fitted = self._summary.take(self._summary.n_replicates >= self.settings.min_replicates)
         return judge(fitted, self.tuning.validation, self._expected_gain())
 
     def predict(self, new: Summary | Replicates) -> "Result":
@@ -141,8 +185,8 @@ class Result:
 
     @cached_property
     def _uncertainty(self) -> Floats:
-        """The lower ends, the upper ends, and the chances of exceeding the threshold."""
-        table, tail = np.full((3, len(self._summary)), np.nan), (1 - self.settings.level) / 2
+        """The lower and upper ends, the chances of exceeding the threshold, and the sign errors."""
+        table, tail = np.full((4, len(self._summary)), np.nan), (1 - self.settings.level) / 2
         if (posterior := self._estimates.posterior) is None:
             return table
         threshold = self._summary.family.from_user(np.array(self._threshold))
@@ -152,7 +196,37 @@ class Result:
             table[0, block] = np.fmin(law.quantile(tail), target)
             table[1, block] = np.fmax(law.quantile(1 - tail), target)
             table[2, block] = 1 - law.cdf(threshold)
+            # A spike at the threshold is on neither side of it.
+            at_least = 1 - law.cdf(np.nextafter(threshold, -np.inf))
+            table[3, block] = np.where(target > threshold, 1 - table[2, block], at_least)
         return table
+
+    @property
+    def _sign(self) -> int:
+        return 1 if self.settings.better == "higher" else -1
+
+    def _having(self, column: Floats) -> Integers:
+        """Return the units that are ranked, and have a value in `column`."""
+        return np.flatnonzero(~np.isnan(column) & self._estimates.is_ranked)
+
+    def _spread(self, units: Integers, values: Floats | float) -> Floats:
+        column = np.full(len(self._summary), np.nan)
+        column[units] = values
+        return column
+
+    @cached_property
+    def _contenders(self) -> ranks.Contenders:
+        units, sign = self._having(self.lower), self._sign
+        lower, upper = sign * self._uncertainty[:2, units][::sign]
+        return ranks.Contenders(
+            sign * self.model_estimate[units], lower, upper, self.settings.level
+        )
+
+    @cached_property
+    def _rank_interval(self) -> list[Floats]:
+        units = self._having(self.lower)
+        ends = self._contenders.rank_interval() if len(units) else (np.nan, np.nan)
+        return [self._spread(units, end) for end in ends]
 
     def _expected_gain(self) -> float | None:
         """In standard errors, a posterior mean's loss is 1 less its move squared."""

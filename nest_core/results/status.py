@@ -15,6 +15,7 @@ class Status(StrEnum):
     TOO_FEW_REPLICATES = "too_few_replicates"
     NOT_SHRUNK = "not_shrunk"
     NOT_CONVERGED = "not_converged"
+    MISSING_GROUP = "missing_group"
 
 
 MEANINGS = {
@@ -38,4 +39,5 @@ MEANINGS = {
         "The estimate is the raw value."
     ),
     Status.NOT_CONVERGED: "The method's solver stopped early, so the estimate is approximate.",
+    Status.MISSING_GROUP: "It has no rows in one of the two groups, and so no difference.",
 }

@@ -35,6 +35,8 @@ class Validation:
         n_units: how many units were scored.
         is_net_of_noise: whether the held-out values' own noise is taken out of both errors, which
             leaves the errors against the true values.
+        gap_found: the held-out gap between the first and last tenth of the units by estimate,
+            over the gap between their estimates; None where it is too noisy to tell.
     """
 
     scheme: str
@@ -42,6 +44,24 @@ class Validation:
     standard_error: float
     n_units: int
     is_net_of_noise: bool = False
+    gap_found: float | None = None
+
+
+@dataclass(frozen=True)
+class Effect:
+    """Something that was taken out of the values, or that a unit's kind adds to its prior.
+
+    Attributes:
+        term: the name of a control, a factor or a covariate of labels; or "period".
+        level: the label or the period; None for a control.
+        estimate: what that level adds; for a control, the slope.
+        centre: for a control, the value at which it adds nothing.
+    """
+
+    term: str
+    level: str | None
+    estimate: float
+    centre: float | None = None
 
 
 @dataclass(frozen=True)

@@ -29,8 +29,12 @@ class Verdict:
     validation: Validation | None = None
 
     def given(self, validation: Validation | None) -> "Verdict":
-        """Return the verdict in the light of a held-out error, if it lacked one."""
-        return _from_held_out(validation) if validation and self.kind == "unchecked" else self
+        """Return the verdict in the light of a study's backtests, which outrank its own check."""
+        return (
+            self
+            if validation is None or self.kind == "indistinguishable"
+            else _from_held_out(validation)
+        )
 
 
 def judge(summary: Summary, validation: Validation | None, expected_gain: float | None) -> Verdict:

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 from nest_core.data.sample import Sample, Settings
 from nest_core.methods import nest
-from nest_core.methods.auto import means, ratios
+from nest_core.methods.auto import contrast, ratios, timed
+from nest_core.methods.auto.fallback import as_nest
 from nest_core.methods.method import Method, Rule
 from nest_core.results.tuning import Tuning
 
@@ -18,23 +19,15 @@ MEANINGS = {
     "unbiased": "The raw Sharpe ratio, less its small-sample bias.",
     "without_shock": "The unbiased ratio, less the average that all units shared in the window.",
 }
-_BLENDS = {"means": means, "ratios": ratios}
+_BLENDS = {"means": timed, "ratios": ratios, "contrast": contrast}
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
     """Fit the candidates of the family's blend, and weigh them on held-out replicates."""
     family = sample.summary.family
     if family.blend is None:
-        reason = f'It has no blend for the family "{family.name}"'
-    elif sample.history is None:
-        reason = "A Summary has no replicates to hold out"
-    elif tuning := _BLENDS[family.blend].tune(sample, settings):
-        return tuning
-    else:
-        reason = "The units have too few replicates to hold any out"
-    tuning = nest.tune(sample, settings)
-    notes = (f"`auto` falls back to `nest`. {reason}.", *tuning.notes)
-    return replace(tuning, blend={"nest": 1.0}, notes=notes, state={"nest": tuning.state})
+        return as_nest(sample, settings, f'It has no blend for the family "{family.name}"')
+    return _BLENDS[family.blend].tune(sample, settings)
 
 
 def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:

@@ -9,6 +9,7 @@ from nest_core.arrays import Floats
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.methods.auto.blend import combine, unit_groups, weigh
+from nest_core.methods.auto.fallback import as_nest
 from nest_core.methods.auto.regression import features, regress
 from nest_core.methods.method import Estimates, Rule
 from nest_core.methods.nest.normal import TUNING_UNITS, Answer, Nest
@@ -61,16 +62,16 @@ class MeanCandidates:
         return guesses, answer, features(sample, guesses, self.linear.centre, scale, shrinkage)
 
 
-def tune(sample: Sample, settings: Settings) -> Tuning | None:
-    """Return None where nothing can be held out."""
+def tune(sample: Sample, settings: Settings) -> Tuning:
     history, rows, seed = sample.history, sample.rows, settings.seed
-    assert history is not None and rows is not None
+    if history is None or rows is None:
+        return as_nest(sample, settings, "A Summary has no replicates to hold out")
     is_timed = history.period is not None
     backtests = list(later_periods(some_units(history, seed), settings, _FOLDS)) if is_timed else []
     if not (
         folds := backtests or list(random_replicates(some_units(rows, seed), settings, _FOLDS))
     ):
-        return None
+        return as_nest(sample, settings, "The units have too few replicates to hold any out")
     scored, tables, designs = [], [], []
     for fold in folds:
         candidates, _ = MeanCandidates.fit(fold.sample.statistics, seed)

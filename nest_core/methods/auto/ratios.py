@@ -10,6 +10,7 @@ from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.families.sharpe import unbiased_ratio
 from nest_core.methods.auto.blend import combine, weigh
+from nest_core.methods.auto.fallback import as_nest
 from nest_core.methods.method import Estimates, Rule
 from nest_core.methods.nest.normal import TUNING_UNITS, Answer, Nest
 from nest_core.priors.moderation import Moderation
@@ -63,7 +64,8 @@ class RatioCandidates:
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
     history, rows, seed = sample.history, sample.rows, settings.seed
-    assert history is not None and rows is not None
+    if history is None or rows is None:
+        return as_nest(sample, settings, "A Summary has no replicates to hold out")
     if is_timed := history.period is not None:
         folds = list(later_periods(some_units(history, seed), settings, _BACKTESTS))
     else:

@@ -1,25 +1,19 @@
 """`nest` in linear time: a mixture prior, the *pilot*, corrected by Stein's criterion."""
 
 from nest_core.data.sample import Sample, Settings
-from nest_core.families import Likelihood
 from nest_core.methods.method import Method, Rule
 from nest_core.methods.nest import gamma, normal
 from nest_core.results.tuning import Tuning
 
-_ESTIMATORS = {
-    Likelihood.UNKNOWN_VARIANCE: normal,
-    Likelihood.KNOWN_VARIANCE: normal,
-    Likelihood.GAMMA_RATE: gamma,
-    Likelihood.GAMMA_SHAPE: gamma,
-}
+_ESTIMATORS = {"normal": normal, "gamma": gamma}
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
-    return _ESTIMATORS[sample.summary.family.likelihood].tune(sample, settings)
+    return _ESTIMATORS[sample.summary.family.prior].tune(sample, settings)
 
 
 def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
-    return _ESTIMATORS[sample.summary.family.likelihood].train(sample, settings, tuning)
+    return _ESTIMATORS[sample.summary.family.prior].train(sample, settings, tuning)
 
 
 NEST = Method(
