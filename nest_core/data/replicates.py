@@ -100,13 +100,15 @@ class Replicates:
             self.rows = replace(self.rows, period=period, times=times[seen])
 
     @classmethod
-    def of(cls, family: str, unit: ArrayLike, *columns: ArrayLike, **more: Any) -> Self:
+    def of(cls, family: str, unit: ArrayLike, *columns: ArrayLike | None, **more: Any) -> Self:
         """Replicates of any family in `FAMILIES`, from that family's own columns."""
         value, weight = get_family(family).encode(*columns)
         return cls(unit, value, **{"weight": weight, "family": family, **more})
 
     @classmethod
-    def binomial(cls, unit: ArrayLike, hits: ArrayLike, trials: ArrayLike = 1, **more: Any) -> Self:
+    def binomial(
+        cls, unit: ArrayLike, hits: ArrayLike, trials: ArrayLike | None = None, **more: Any
+    ) -> Self:
         """Hits out of trials, by default one a row; the estimate is the probability of a hit."""
         return cls.of("binomial", unit, hits, trials, **more)
 

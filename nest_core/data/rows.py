@@ -104,7 +104,7 @@ class Rows:
             squares = self.total(self.weight * (self.value - mean[self.unit]) ** 2)
             squares += 0 if self.squares is None else self.total(self.squares)
             variance = np.where(count > 1, squares / (count - 1), np.nan)
-        events = self.family.events(self.value, self.weight)
+        events = self.family.events(self.value, self.weight, self.multiplicity)
         summary = Summary(mean, variance, count, weight, self.covariates, family=self.family.name)
         return summary.replace(
             groups=self.groups, events=None if events is None else self.total(events)

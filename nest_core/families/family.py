@@ -26,6 +26,7 @@ class Likelihood(Enum):
     KNOWN_VARIANCE = "y ~ N(μ, 1/W)"
     GAMMA_RATE = "Wy ~ Gamma(W, rate)"
     GAMMA_SHAPE = "Wy ~ Gamma(W·shape, 1)"
+    POISSON = "Wy ~ Poisson(W·rate)"
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,7 @@ class Family:
         """Return several rows as one value, given a function that totals a column by unit."""
         return total(weight * value) / total(weight)
 
-    def events(self, value: Floats, weight: Floats) -> Floats | None:
+    def events(self, value: Floats, weight: Floats, multiplicity: Floats | None) -> Floats | None:
         """Return each row's hits or events, where the family counts any."""
         return None
 

@@ -38,6 +38,7 @@ class Estimates:
         effects: what was taken out of the values.
         is_ranked: False where the data say nothing of the units' order.
         aim: with a time, the question that was answered: "future" or "past".
+        chance_of_spread: the rule's own test that all units are equal, as a p-value.
     """
 
     target: Floats
@@ -49,6 +50,7 @@ class Estimates:
     effects: tuple[Effect, ...] = ()
     is_ranked: bool = True
     aim: str | None = None
+    chance_of_spread: Callable[[], float] | None = None
 
 
 Rule = Callable[[Sample], Estimates]

@@ -160,7 +160,9 @@ class Result:
     def verdict(self) -> Verdict:
         """Whether shrinkage helps this cohort."""
         fitted = self._summary.take(self._summary.n_replicates >= self.settings.min_replicates)
-        return judge(fitted, self.tuning.validation, self._expected_gain())
+        return judge(
+            fitted, self.tuning.validation, self._expected_gain(), self._estimates.chance_of_spread
+        )
 
     def predict(self, new: Summary | Replicates) -> "Result":
         """Apply the fitted rule to other units, without fitting again."""

@@ -1,5 +1,6 @@
 """Whether shrinkage helped a cohort, in a sentence."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,16 +38,22 @@ class Verdict:
         )
 
 
-def judge(summary: Summary, validation: Validation | None, expected_gain: float | None) -> Verdict:
+def judge(
+    summary: Summary,
+    validation: Validation | None,
+    expected_gain: float | None,
+    test: Callable[[], float] | None = None,
+) -> Verdict:
     """Return the verdict on a cohort.
 
     `expected_gain` is the share of the raw values' error that the model expects to remove.
+    `test` stands in for `chance_of_spread`.
     """
     summary = summary.take(summary.weight > 0)
     if len(summary) < MIN_UNITS:
         sentence = f"With fewer than {MIN_UNITS} units there is nothing to learn from."
         return Verdict("unchecked", sentence)
-    if chance_of_spread(summary) > _SIGNIFICANCE:
+    if (test() if test else chance_of_spread(summary)) > _SIGNIFICANCE:
         return Verdict(
             "indistinguishable",
             "These units can't be told apart: they differ no more than luck would make them, "
