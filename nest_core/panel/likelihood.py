@@ -1,0 +1,125 @@
+"""Fitting the state-space model's variances by maximum likelihood."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit
+
+from nest_core.arrays import Floats
+from nest_core.panel.cells import Cells
+from nest_core.panel.filter import Evidence, StateSpace
+
+MOST_CELLS = 60_000
+"""Larger panels are fitted on a random subsample of their units."""
+_LONGEST = 600
+"""Of a unit with more cells than this, the latest are used."""
+_MEMORY = (0.3, 0.999)
+"""A drift that forgets faster can't be told from noise."""
+_CLEAR_DRIFT = 6.0
+"""The fall in deviance that a drift must bring: the 5% point of χ² for its two parameters."""
+_START = {"lasting": -0.5, "drifting": -0.5, "memory": 1.0, "passing": -2.0}
+_BOUND = 14.0
+_NO_NOISE = 1e-80
+
+
+def fit_state_space(
+    cells: Cells,
+    design: Floats | None = None,
+    seed: int = 0,
+    most: int = MOST_CELLS,
+    noise: float | None = None,
+) -> StateSpace:
+    """Return the likeliest model of cells whose shocks are taken out. It drifts only if it must.
+
+    Args:
+        design: (units, p) regressors of the levels' prior centre; by default a constant.
+        most: how many cells to look at.
+        noise: the variance of a replicate of weight one, where that is known.
+    """
+    design = np.ones((cells.n_units, 1)) if design is None else design
+    cells, design = _subsample(cells, design, seed, most)
+    likelihood = _Likelihood(cells, design, noise)
+    if not likelihood.size:
+        return StateSpace(0.0, 0.0, 0.0, 0.0, noise or _NO_NOISE)
+    # Unknown noise is told from what passes only by replicates in a cell, or by unequal weights.
+    is_passing = noise or cells.degrees.any() or np.ptp(cells.weight) > 0.1 * cells.weight.min()
+    free = ["lasting", "passing"] if is_passing else ["lasting"]
+    deviance, steady = likelihood.minimise(free)
+    if cells.count.max() < 3:
+        return steady
+    lower, drifting = likelihood.minimise([*free, "drifting", "memory"])
+    return drifting if lower < deviance - _CLEAR_DRIFT else steady
+
+
+def regress_levels(model: StateSpace, evidence: Evidence, design: Floats) -> tuple[Floats, Floats]:
+    """Return the coefficients of the levels' prior centre, and each unit's weight in them."""
+    weight = evidence.precision / (1 + model.lasting * evidence.precision)
+    gram = (design.T * weight) @ design
+    # Each slope costs one typical unit, which keeps collinear regressors solvable.
+    gram += np.diag(np.where(np.arange(len(gram)), weight.mean(), 0))
+    return np.linalg.solve(gram, design.T @ (weight * evidence.level)), weight
+
+
+class _Likelihood:
+    """The deviance, with the size of all variances profiled out unless the noise is known."""
+
+    def __init__(self, cells: Cells, design: Floats, noise: float | None) -> None:
+        self.cells, self.design, self.noise = cells, design, noise
+        self.typical = float(np.median(cells.weight))
+        self.squares = float(cells.squares.sum())
+        self.degrees = float(cells.degrees.sum())
+        self.size = float(np.var(cells.value)) + self.squares / self.typical / len(cells)
+
+    def minimise(self, free: list[str]) -> tuple[float, StateSpace]:
+        """Return the least deviance and its model, with the other variances at zero."""
+        noise = self.noise or self.size * self.typical
+
+        def model(point: Floats) -> StateSpace:
+            logs = dict.fromkeys(_START, -np.inf) | dict(zip(free, point, strict=True))
+            memory = _MEMORY[0] + (_MEMORY[1] - _MEMORY[0]) * float(expit(logs.pop("memory")))
+            variances = {name: self.size * float(np.exp(log)) for name, log in logs.items()}
+            return StateSpace(memory=memory, noise=noise, **variances)
+
+        # A wide step keeps rounding out of the gradient, and so out of the answer.
+        best = minimize(
+            lambda point: self.deviance(model(point))[0] / len(self.cells),
+            [_START[name] for name in free],
+            method="L-BFGS-B",
+            bounds=[(-_BOUND, _BOUND)] * len(free),
+            options={
+                "eps": 1e-4,
+                "ftol": 0.05 / len(self.cells),
+                "gtol": 0,
+                "maxiter": 40,
+                "maxls": 6,
+            },
+        )
+        found = model(best.x)
+        deviance, factor = self.deviance(found)
+        names = ("lasting", "drifting", "passing", "noise")
+        return deviance, replace(found, **{name: factor * getattr(found, name) for name in names})
+
+    def deviance(self, model: StateSpace) -> tuple[float, float]:
+        """Return the deviance at the best multiple of the model's variances, and that multiple."""
+        evidence, count = model.evidence(self.cells), len(self.cells) + self.degrees
+        slopes, weight = regress_levels(model, evidence, self.design)
+        squares = evidence.misfit.sum() + weight @ (evidence.level - self.design @ slopes) ** 2
+        squares = float(squares + self.squares / model.noise)
+        factor = 1.0 if self.noise else max(squares / count, 1e-30)
+        logs = evidence.log_determinant + np.log1p(model.lasting * evidence.precision)
+        # The constants make it the same in any unit of measurement.
+        constant = len(self.cells) * np.log(self.size) + count
+        return float(squares / factor + count * np.log(factor) + logs.sum() - constant), factor
+
+
+def _subsample(cells: Cells, design: Floats, seed: int, most: int) -> tuple[Cells, Floats]:
+    length = np.minimum(cells.count, _LONGEST)
+    order = np.random.default_rng(seed).permutation(cells.n_units)
+    keep = np.zeros(cells.n_units, dtype=bool)
+    keep[order[np.cumsum(length[order]) <= max(most, _LONGEST)]] = True
+    keep &= length > 0
+    cells = cells.of_units(keep)
+    if cells.count.max() > _LONGEST:
+        cells = cells.where(cells.spread(cells.edges[1:]) - np.arange(len(cells)) <= _LONGEST)
+    return cells, design[keep]
