@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from prefect import task
 from prefect.cache_policies import NO_CACHE
 from prefect.states import Completed, State
-from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
+from prefect.task_runners import ThreadPoolTaskRunner
 
 from nestflow.tasks.analysis.fitting import Answers, Work
-from nestflow.tasks.errors import InputError
-from nestflow.tasks.run.executor import default_threads
+from nestflow.tasks.run import cluster
+from nestflow.tasks.run.executor import Submit
+from nestflow.tasks.run.threads import default_threads
 from nestflow.tasks.study import Runner
 
 
@@ -26,35 +28,29 @@ _TASKS = {
 }
 
 
-def submit(runner: TaskRunner[Any], kind: str, title: str, work: Work) -> Callable[[], Answers]:
-    """Start a task, and return a function that waits for its answers."""
-    return runner.submit(_TASKS[kind], {"kind": kind, "title": title, "work": work}).result
-
-
 @contextmanager
-def task_runner(
+def task_workers(
     settings: Runner, largest_cohort: int, say: Callable[[str], None]
-) -> Iterator[TaskRunner[Any]]:
-    """Yield the runner that the study asks for."""
+) -> Iterator[Submit]:
+    """Yield the function that starts a task where the study asks."""
+
+    def start(kind: str, title: str, work: Work) -> Any:
+        return runner.submit(_TASKS[kind], {"kind": kind, "title": title, "work": work})
+
+    runner: Any
     if settings.dask is None:
         workers = settings.workers or default_threads(largest_cohort)
-        threads: TaskRunner[Any] = ThreadPoolTaskRunner(max_workers=workers)
-        with threads:
-            yield threads
+        with ThreadPoolTaskRunner(max_workers=workers) as runner:
+            yield lambda *given: start(*given).result
         return
-    try:
+
+    def finish(future: Any) -> Answers:
+        cluster.wait(client, settings, say, future.wrapped_future)
+        return future.result()
+
+    with cluster.connecting(settings):
         from prefect_dask import DaskTaskRunner
-    except ImportError:
-        raise InputError(
-            "[runner] `dask` needs prefect-dask. Run: pip install prefect-dask"
-        ) from None
-    with DaskTaskRunner(address=settings.dask, client_kwargs={"timeout": 10}) as cluster:
-        try:
-            workers = len(cluster.client.scheduler_info()["workers"])
-        except (OSError, ValueError):
-            raise InputError(
-                f"No Dask scheduler answers at {settings.dask}. Start it, or remove `dask`."
-            ) from None
-        if not workers:
-            say(f"Waiting for a worker to join the Dask cluster at {settings.dask}.")
-        yield cluster
+    with DaskTaskRunner(address=settings.dask, client_kwargs=cluster.OPTIONS) as runner:
+        with cluster.connecting(settings):
+            client = runner.client
+        yield lambda *given: partial(finish, start(*given))

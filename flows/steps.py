@@ -18,14 +18,14 @@ from prefect.cache_policies import NO_CACHE
 from prefect.runtime import flow_run
 from prefect.states import Completed, State
 
-from nestflow.flows.dispatch import submit, task_runner
+from nestflow.flows.dispatch import task_workers
 from nestflow.tasks.analysis.cache import Cache
 from nestflow.tasks.errors import one_line
 from nestflow.tasks.ingest import SourceChanging
 from nestflow.tasks.report.artifacts import build_artifacts
 from nestflow.tasks.results.history import Run
-from nestflow.tasks.run import steps
-from nestflow.tasks.run.executor import Executor, Submit
+from nestflow.tasks.run import progress, steps
+from nestflow.tasks.run.executor import RETRY_SECONDS, Executor, Submit
 from nestflow.tasks.study import Runner, Study
 
 T = TypeVar("T")
@@ -36,8 +36,8 @@ _SECONDS_BETWEEN_UPDATES = 2
     task_run_name="{title}",
     cache_policy=NO_CACHE,
     persist_result=False,
-    retries=3,
-    retry_delay_seconds=[1, 3, 8],
+    retries=len(RETRY_SECONDS),
+    retry_delay_seconds=list(RETRY_SECONDS),
     retry_condition_fn=lambda _task, _run, state: isinstance(state.data, SourceChanging),
 )
 def _step(title: str, call: partial[T]) -> T | State[None]:
@@ -58,20 +58,22 @@ class PrefectExecutor(Executor):
     def warn(self, message: str) -> None:
         get_run_logger().warning(message)
 
-    def progress(self, share: float) -> None:
+    def advance(self, share: float) -> None:
+        super().advance(share)
         if share == 1 or time.monotonic() > self._shown_at + _SECONDS_BETWEEN_UPDATES:
             update_progress_artifact(self._bar, round(100 * share, 1))
             self._shown_at: float = time.monotonic()
 
     def step(self, title: str, function: Callable[..., T], *arguments: Any) -> Any:
+        progress.begin(title)
         return _step.with_options(name=function.__name__)(title, partial(function, *arguments))
 
     @contextmanager
     def workers(self, settings: Runner, largest_cohort: int) -> Iterator[Submit]:
         self._bar: Any = create_progress_artifact(0.0, description="Fits done")
         self._shown_at = time.monotonic()
-        with task_runner(settings, largest_cohort, self.say) as runner:
-            yield partial(submit, runner)
+        with task_workers(settings, largest_cohort, self.say) as submit:
+            yield submit
 
     def published(self, study: Study, run: Run, cache: Cache) -> None:
         """Attach the artifacts to the flow run. They are drawn once for each set of results."""

@@ -5,7 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from nestflow.flows.commands import Commands, add_command
-from nestflow.flows.commands.run import run
+from nestflow.flows.commands.run import add_direct, run
 
 
 def register(commands: Commands) -> None:
@@ -17,6 +17,7 @@ def register(commands: Commands) -> None:
         default=Path("nestflow-demo"),
         help="where to write them (default: nestflow-demo)",
     )
+    add_direct(parser)
 
 
 def demo(arguments: Namespace) -> int:
@@ -27,7 +28,7 @@ def demo(arguments: Namespace) -> int:
     status = 0
     for study in studies:
         print(f"\n=== {study} ===", flush=True)
-        status |= run(study)
+        status |= run(study, arguments.direct)
     first, last = (shlex.quote(str(study)) for study in (studies[0], studies[-1]))
     print(
         f"\nNext:\n  nestflow report {first}\n"

@@ -74,7 +74,8 @@ def _simulate(arguments: Namespace) -> None:
     speak_to_terminal()
     from nestflow.flows.server import prefect_api
     from nestflow.flows.simulation import simulate
+    from nestflow.tasks.run.progress import showing_bar
 
-    with prefect_api():
+    with showing_bar(), prefect_api():
         text, paths = simulate(cases, folder)
     print(f"\n{text}\n\nWritten in {folder}: {', '.join(path.name for path in paths)}")

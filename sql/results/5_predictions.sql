@@ -1,4 +1,4 @@
--- One row a unit of a split, for one method.
+-- One row a unit of a split, for one method. It leaves out what the view `predictions` works out.
 insert into stored_predictions by name
 select
     $run_id as computed_in,
@@ -7,9 +7,11 @@ select
     unit,
     label,
     n_replicates,
-    fitted.* exclude (unit_id),
-    raw * $annualiser as annualised_raw,
-    estimate * $annualiser as annualised_estimate
+    fitted.* exclude (unit_id, estimate, model_estimate),
+    fitted.estimate = raw as is_raw,
+    nullif(fitted.estimate, raw) as estimate,
+    nullif(fitted.model_estimate, fitted.estimate) as model_estimate,
+    $periods_per_year as periods_per_year
 from fitted
 join units using (unit_id)
 join split_stats using (unit_id)

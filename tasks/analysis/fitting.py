@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 import nest_core
-from nest_core import HalfLifeChoice, Tuning, Verdict
+from nest_core import Effect, HalfLifeChoice, Tuning, Verdict
 from nestflow.tasks.analysis.jobs import Job
 from nestflow.tasks.errors import InputError, RunError, one_line
 
@@ -23,6 +23,7 @@ _log = logging.getLogger("prefect.nestflow")
 _COLUMNS = (
     *("raw", "estimate", "precision", "lower", "upper"),
     *("rank", "status", "probability", "model_estimate"),
+    *("rank_lower", "rank_upper", "top_probability", "sign_error", "q_value"),
 )
 
 
@@ -49,6 +50,8 @@ class Fit:
     threshold: float
     notes: tuple[str, ...]
     verdict: Verdict | None
+    aim: str | None
+    effects: tuple[Effect, ...]
 
 
 def choose_half_life(job: Job) -> dict[str, Any]:
@@ -75,7 +78,8 @@ def estimate(method: str, is_primary: bool, job: Job, tuning: Tuning) -> Fit:
     if np.isinf(result.estimate).any():
         raise FloatingPointError("an estimate overflowed")
     columns = {name: getattr(result, name) for name in _COLUMNS} | dict(result.extras)
-    return Fit(columns, result.threshold, result.notes, result.verdict if is_primary else None)
+    verdict = result.verdict if is_primary else None
+    return Fit(columns, result.threshold, result.notes, verdict, result.aim, result.effects)
 
 
 class Work:

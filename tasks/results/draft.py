@@ -8,18 +8,20 @@ import os
 import shutil
 import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
 import duckdb
 
-from nestflow.tasks.database import Connection, connect
+from nestflow import sql
+from nestflow.tasks.database import Connection, attach_read_only, connect
 from nestflow.tasks.results.reading import unreadable
-from nestflow.tasks.results.schema import attach, detach, format_of, migrate, migrations
+from nestflow.tasks.results.schema import attach, comment, detach, format_of, migrate, migrations
 from nestflow.tasks.results.workspace import Workspace, remove_database, write_ahead_log
 
 _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+_MOST_WASTE = 0.25
 
 
 class Draft:
@@ -30,12 +32,30 @@ class Draft:
     ) -> None:
         self.workspace, self.connection, self._say = workspace, connection, say
 
+    def compact(self) -> None:
+        """Write the draft anew if much of it is waste. DuckDB never shrinks a file by itself."""
+        connection, draft = self.connection, self.workspace.draft
+        connection.execute("checkpoint results")
+        [(live,)] = connection.execute("select count(*) from stored_predictions").fetchall()
+        [(waste,)] = connection.execute(sql.load("results/7_waste"), {"live_rows": live}).fetchall()
+        if waste < _MOST_WASTE:
+            return
+        detach(connection)
+        wasteful = draft.replace(self.workspace.folder / "wasteful.duckdb")
+        try:
+            attach_read_only(connection, wasteful, "wasteful")
+            attach(connection, draft)
+            connection.execute("copy from database wasteful to results; detach wasteful")
+            comment(connection)
+        finally:
+            wasteful.unlink()
+
     def publish(self) -> None:
         """Make the draft the results."""
         results, draft = self.workspace.results, self.workspace.draft
         detach(self.connection)
         _flush(draft)
-        draft.chmod((results if results.exists() else draft).stat().st_mode & ~_WRITE_BITS)
+        _copy_access(results if results.exists() else draft, draft)
         if (stray := write_ahead_log(results)).exists():
             # DuckDB would replay it into the new file.
             aside = stray.with_name(f"{stray.name}.{datetime.now(UTC):%Y%m%dT%H%M%S}.stray")
@@ -66,13 +86,29 @@ def drafting(workspace: Workspace, say: Callable[[str], None]) -> Iterator[Draft
             found = format_of(connection, results) if is_existing else 0
             if 0 < found < len(migrations()):
                 backup = results.with_name(f"{results.stem}.format{found}.backup{results.suffix}")
-                shutil.copyfile(results, backup)
-                _flush(backup)
+                _back_up(results, backup, workspace)
                 say(f"Migrating {results.name} from format {found}. A copy is in {backup.name}.")
             migrate(connection, found)
             yield Draft(workspace, connection, say)
     finally:
         remove_database(workspace.draft)
+
+
+def _back_up(results: Path, backup: Path, workspace: Workspace) -> None:
+    """Copy the results in private, so that the copy is never more readable than they are."""
+    copy = Path(shutil.copyfile(results, workspace.folder / "backup.partial"))
+    _flush(copy)
+    _copy_access(results, copy)
+    copy.replace(backup)
+
+
+def _copy_access(source: Path, copy: Path) -> None:
+    """Give a copy its source's group, where this user may, and its mode without writing."""
+    found = source.stat()
+    if hasattr(os, "chown"):
+        with suppress(PermissionError):
+            os.chown(copy, -1, found.st_gid)
+    copy.chmod(found.st_mode & ~_WRITE_BITS)
 
 
 def _flush(path: Path) -> None:

@@ -40,6 +40,9 @@ class Run(BaseModel):
     frequency: str | None = None
     periods_per_year: float | None = None
     settings: str | None = None
+    better: str | None = None
+    top: int | None = None
+    contrast: str | None = None
 
     def end(self, status: str, error: str | None) -> None:
         self.status, self.error, self.finished_at = status, error, now()
@@ -88,6 +91,7 @@ def publish(draft: Draft, run: Run, keep_runs: int | None) -> None:
         for table in stored_tables():
             shown = "select computed_in from runs where computed_in is not null"
             connection.execute(f"delete from {table} where computed_in not in ({shown})")
+        draft.compact()
     draft.publish()
     for entry in draft.workspace.journal.iterdir():
         entry.unlink()

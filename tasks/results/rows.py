@@ -62,7 +62,17 @@ def verdicts(
             "n_units": int(np.isfinite(fit.columns["estimate"]).sum()) if fit else 0,
             "threshold": fit.threshold if fit and np.isfinite(fit.threshold) else None,
             "half_life": job.settings.half_life,
+            "aim": fit and fit.aim,
+            "gap_found": verdict.validation and verdict.validation.gap_found,
         }
+
+
+def effects(outcomes: Sequence[Outcome], method: str) -> Iterator[Row]:
+    """Yield a row for each slope and level that a method took out."""
+    for outcome in outcomes:
+        for effect in outcome.fits[method].effects if method in outcome.fits else ():
+            row = {"term": effect.term, "level": effect.level, "estimate": effect.estimate}
+            yield {"cohort": outcome.job.cohort, **row}
 
 
 def notes(outcomes: Sequence[Outcome]) -> Iterator[Row]:

@@ -59,7 +59,7 @@ def migrate(connection: Connection, found: int) -> None:
         for number, migration in enumerate(pending, found + 1):
             connection.execute(migration)
             connection.execute("insert into nestflow_format values (?)", [number])
-        _comment(connection)
+        comment(connection)
 
 
 @cache
@@ -72,10 +72,11 @@ def dictionary() -> dict[str, dict[str, str]]:
 def stored_tables() -> list[str]:
     """Return the tables that hold rows by the run that computed them."""
     names = ("unit_stats", "predictions", "bandwidths", "blends", "half_lives", "verdicts")
-    return [f"{STORED}{name}" for name in (*names, "metrics")]
+    return [f"{STORED}{name}" for name in (*names, "metrics", "effects", "calibration")]
 
 
-def _comment(connection: Connection) -> None:
+def comment(connection: Connection) -> None:
+    """Describe every table and column of the database in use."""
     tables, columns = dictionary()["tables"], dictionary()["columns"]
     comments = {}
     for table, kind, _, column, *_ in connection.execute(sql.load("results/columns")).fetchall():
@@ -89,5 +90,5 @@ def _comment(connection: Connection) -> None:
         about = columns.get(f"{base}.{column}", columns.get(column))
         if about:
             comments["column", f"{name}.{sql.identifier(column)}"] = about
-    for (kind, name), comment in comments.items():
-        connection.execute(f"comment on {kind} {name} is {sql.literal(comment)}")
+    for (kind, name), text in comments.items():
+        connection.execute(f"comment on {kind} {name} is {sql.literal(text)}")

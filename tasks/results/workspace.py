@@ -1,14 +1,17 @@
 """A study's private folder beside its results, and the lock that keeps runs apart."""
 
 import os
+import stat
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from nestflow.tasks.errors import InputError
+from nestflow.tasks.errors import InputError, RunError
+
+_DEFAULT_WAIT = 3600
 
 
 @dataclass(frozen=True)
@@ -43,17 +46,28 @@ class Workspace:
 
 
 @contextmanager
-def locked(results: Path, say: Callable[[str], None]) -> Iterator[Workspace]:
+def locked(
+    results: Path, say: Callable[[str], None], max_wait: float | None = None
+) -> Iterator[Workspace]:
     """Wait for any other run on these results to end. The system frees a killed run's lock."""
     workspace = Workspace(results.resolve())
     lock = FileLock(workspace.folder / "lock")
     try:
+        workspace.folder.mkdir(parents=True, exist_ok=True)
+        _keep_private(workspace)
         for folder in (workspace.cache, workspace.journal):
-            folder.mkdir(parents=True, exist_ok=True)
+            folder.mkdir(exist_ok=True)
         lock.acquire(blocking=False)
     except Timeout:
-        say(f"Waiting for another run on {results.name} to end.")
-        lock.acquire()
+        limit = max_wait or _DEFAULT_WAIT
+        say(f"Waiting for another run on {results.name} to end, for up to {limit:g} s.")
+        try:
+            lock.acquire(timeout=limit)
+        except Timeout:
+            raise RunError(
+                f"Another run on {results.name} hadn't ended after {limit:g} s. "
+                "Stop it if it is stuck, or raise `max_wait` in [runner]."
+            ) from None
     except (PermissionError, NotADirectoryError, FileExistsError) as error:
         raise InputError(
             f"Can't write beside {results}: {error.strerror}. "
@@ -63,6 +77,20 @@ def locked(results: Path, say: Callable[[str], None]) -> Iterator[Workspace]:
         yield workspace
     finally:
         lock.release()
+
+
+def _keep_private(workspace: Workspace) -> None:
+    """Close the folder, which holds the raw rows, to all who couldn't run the study themselves.
+
+    A group can if it may read the results and replace them.
+    """
+    folder, results = workspace.folder.stat(), workspace.results
+    published = results.stat() if results.exists() else folder
+    is_shared = results.parent.stat().st_mode & stat.S_IWGRP and published.st_mode & stat.S_IRGRP
+    closed = stat.S_IRWXO | (0 if is_shared and published.st_gid == folder.st_gid else stat.S_IRWXG)
+    # Only the folder's owner may change it.
+    with suppress(PermissionError):
+        workspace.folder.chmod(stat.S_IMODE(folder.st_mode) & ~closed)
 
 
 def write_whole(path: Path, content: bytes) -> None:

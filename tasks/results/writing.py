@@ -21,6 +21,7 @@ from nestflow.tasks.study import Study
 _NUMBERS = (
     *("raw", "estimate", "precision", "lower", "upper", "rank", "probability"),
     *("model_estimate", "posterior_mean", "posterior_sharpe"),
+    *("rank_lower", "rank_upper", "top_probability", "sign_error", "q_value"),
 )
 
 
@@ -54,19 +55,19 @@ class Writer:
         if not split.is_scored and (outside := connection.execute(query).fetchall()[0][0]):
             note = f"No estimate for {counted(outside, 'unit')} with no rows in the window."
             self.note("fit", note, split.name)
-        is_annualised = self._family.model.is_ratio and run.periods_per_year
-        annualiser = (run.periods_per_year or 1) ** 0.5 if is_annualised else None
+        per_year = run.periods_per_year if self._family.model.is_ratio else None
         fitted = pa.concat_tables(_predictions(outcomes, method) for method in study.methods)
         with registered(connection, fitted=fitted, moderated=_moderated(outcomes)):
             connection.execute(sql.load("results/4_unit_stats"), where)
             for method in study.methods:
-                more = {"method": method, "annualiser": annualiser}
+                more = {"method": method, "periods_per_year": per_year}
                 connection.execute(sql.load("results/5_predictions"), where | more)
             verdicts = rows.verdicts(outcomes, study.methods[0], self._backtests)
             self._append("stored_verdicts", split, verdicts)
             if split.is_scored:
                 self._score(where)
         self._append("stored_bandwidths", split, rows.bandwidths(outcomes))
+        self._append("stored_effects", split, rows.effects(outcomes, study.methods[0]))
         self._append("stored_blends", split, rows.blends(outcomes))
         self._append("stored_half_lives", split, rows.half_lives(outcomes))
         append(connection, "notes", [where | note for note in rows.notes(outcomes)])

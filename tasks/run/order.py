@@ -14,7 +14,8 @@ from nestflow.tasks.analysis.jobs import name_cohorts
 from nestflow.tasks.analysis.outcomes import Assignment, Outcome, Outcomes
 from nestflow.tasks.analysis.statistics import Statistics
 from nestflow.tasks.results.writing import Writer
-from nestflow.tasks.run import steps
+from nestflow.tasks.run import progress, steps
+from nestflow.tasks.run.cluster import NoWorker
 from nestflow.tasks.run.executor import Executor, Submit
 from nestflow.tasks.run.recording import recorded
 from nestflow.tasks.study import Study
@@ -60,7 +61,7 @@ def execute(study: Study, executor: Executor) -> Finished:
 
 
 def _report(executor: Executor, split: int, n_splits: int, share: float) -> None:
-    executor.progress((split + share) / n_splits)
+    executor.advance((split + share) / n_splits)
 
 
 def _fit(
@@ -78,10 +79,13 @@ def _fit(
         return f"{verb} {study.name}, {cohorts}, split {split}{method and ', '}{method}"
 
     def run(kind: str, tasks: Iterable[tuple[str, Assignment]], start: float, end: float) -> None:
-        submitted = [(task, submit(kind, name, task.work)) for name, task in tasks]
-        for done, (task, wait) in enumerate(submitted, 1):
+        submitted = [(name, task, submit(kind, name, task.work)) for name, task in tasks]
+        for done, (name, task, wait) in enumerate(submitted, 1):
+            progress.begin(name)
             try:
                 answers = wait().each
+            except NoWorker:
+                raise
             except Exception as error:
                 # A lost worker costs only the cohorts that it held.
                 answers = [Failure.of(error)] * len(task.work.calls)

@@ -1,5 +1,3 @@
-import os
-
 import pytest
 
 from nestflow.flows import dispatch
@@ -17,7 +15,7 @@ def test_threads_follow_the_largest_cohort_unless_set(lab, monkeypatch, units, r
         asked.append(max_workers)
         return pool(max_workers=max_workers)
 
-    monkeypatch.setattr(os, "cpu_count", lambda: 4)
+    monkeypatch.setattr("nestflow.tasks.run.threads.usable_cores", lambda: 4)
     monkeypatch.setattr(dispatch, "ThreadPoolTaskRunner", recorded)
     rows = panel(n=units, years=4).query("group == 'b' or unit < 'u005'")
     assert lab.data(rows).describe(NEST + runner).run().status == "succeeded"

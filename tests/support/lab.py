@@ -63,3 +63,7 @@ class Lab:
             f"select * exclude (run_id) from predictions where run_id = {run_id} and {where} "
             "order by all"
         )
+
+
+class DirectLab(Lab):
+    run = Lab.run_directly
