@@ -97,7 +97,7 @@ select
 from files
 left join counts using (load_id);
 
--- One row a measurement of the source, with its period.
+-- One row a measurement of the source, with its period. Later steps fill the last two columns.
 create view dated as
 select
     staged.*,
@@ -105,7 +105,9 @@ select
     times.instant,
     periods.period,
     periods.rate,
-    files.is_keyed_by_time
+    files.is_keyed_by_time,
+    null::boolean as is_treatment,
+    null::double as periods_per_year
 from staged
 join files using (load_id)
 left join times using (time_id)

@@ -1,50 +1,74 @@
 """From the staged rows to `observations`: the steps that need every file at once."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 
 from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.families import FAMILIES
 from nestflow.tasks.ingest import plausibility
 from nestflow.tasks.ingest.calendar import Calendar, period_codes
+from nestflow.tasks.ingest.covariates import describe_units
 from nestflow.tasks.ingest.frequency import Times, find_times
 from nestflow.tasks.ingest.queries import double, run
 from nestflow.tasks.ingest.risk_free import constant_rate, fill_rates
-from nestflow.tasks.phrases import counted, quoted
+from nestflow.tasks.ingest.sides import assign_sides
+from nestflow.tasks.phrases import counted, listed, quoted
 from nestflow.tasks.study import RiskFree, Source, Study
 
+_MOST_UNROLLED = 20_000_000
 _LONGEST_MARKET_BREAK = 4
 """In days: a weekend with a holiday, on which other units may have prices."""
 
 
-def combine(
-    connection: Connection, study: Study, n_rows: int, n_files: int
-) -> tuple[Calendar | None, list[str]]:
-    """Make the view `observations`, and return its calendar and warnings about it."""
-    source, family = study.source, FAMILIES[study.model.family]
-    warnings: list[str] = []
+@dataclass(frozen=True)
+class Findings:
+    """What combining the files found out.
+
+    Attributes:
+        labels: the covariates that hold labels.
+        arcsine_warnings: those that matter only to methods that use the arcsine transform.
+    """
+
+    calendar: Calendar | None
+    warnings: list[str]
+    labels: tuple[str, ...]
+    arcsine_warnings: list[str]
+
+
+def combine(connection: Connection, study: Study, n_rows: int, n_files: int) -> Findings:
+    """Fill in the steps that lead to `observations`, as far as the study needs them."""
+    source, family = study.source, study.binding
+    warnings = list(plausibility.idle_exclusions(connection, source))
     times = _fill_periods(connection, source, n_rows) if source.has_time else None
     rate = _rate(connection, study.risk_free, source, times, warnings) if study.risk_free else None
     calendar = times.calendar if times else None
     if source.key:
         run(connection, "combine/2_newest")
     elif n_files > 1:
-        warnings += plausibility.identical_rows(connection)
+        warnings += plausibility.identical_rows(connection, source.has_time)
+    if study.contrast:
+        assign_sides(connection, study.contrast, are_columns=source.group is None)
+    if source.label:
+        warnings += plausibility.several_labels(connection)
     if source.prices and calendar:
         _to_returns(connection, calendar)
+        warnings += plausibility.share_splits(connection)
+        if "steady_prices" in family.checks:
+            warnings += _flatten_steady(connection)
     if "odd_returns" in family.checks or source.prices or rate:
         warnings += plausibility.odd_returns(connection, source)
+        if calendar and calendar.frequency == "day" and not source.periods_per_year:
+            warnings += _own_calendars(connection, calendar)
     if rate:
-        warnings += _subtract(connection, rate, calendar)
-    if source.covariates:
-        _describe_units(connection, source)
-    if "few_trials" in family.checks:
-        warnings += plausibility.few_trials(connection)
-    if "repeated_periods" in family.checks and calendar:
+        warnings += _subtract(connection, *rate, calendar)
+    labels = describe_units(connection, source, warnings) if source.covariates else ()
+    if family.unrolls:
+        _unroll(connection)
+    if "repeated_periods" in family.checks and calendar and not source.prices:
         warnings += plausibility.repeated_periods(connection)
-    return calendar, warnings
+    few_trials = plausibility.few_trials(connection) if "few_trials" in family.checks else ()
+    return Findings(calendar, warnings, labels, list(few_trials))
 
 
 def _fill_periods(connection: Connection, source: Source, n_rows: int) -> Times:
@@ -62,13 +86,12 @@ def _rate(
     source: Source,
     times: Times | None,
     warnings: list[str],
-) -> str:
-    """Return the SQL for a row's risk-free return."""
+) -> tuple[str, bool]:
+    """Return the SQL for a row's risk-free return, and whether that is a share of a year's."""
     if rates.path and times:
-        fill_rates(connection, rates, times, warnings)
-        return "rate"
+        return "rate", fill_rates(connection, rates, times, warnings)
     per_year = times.calendar.periods_per_year if times else source.periods_per_year
-    return double(constant_rate(rates, per_year, warnings))
+    return double(constant_rate(rates, per_year, warnings)), rates.per != "period"
 
 
 def _to_returns(connection: Connection, calendar: Calendar) -> None:
@@ -79,11 +102,48 @@ def _to_returns(connection: Connection, calendar: Calendar) -> None:
         )
     skips = calendar.frequency in ("day", "second", "ordinal")
     longest_break = _LONGEST_MARKET_BREAK if calendar.frequency == "day" else 1
-    run(connection, "combine/3_returns", skips=str(skips), longest_break=str(longest_break))
+    run(connection, "combine/4_returns", skips=str(skips), longest_break=str(longest_break))
 
 
-def _subtract(connection: Connection, rate: str, calendar: Calendar | None) -> list[str]:
-    [(periods, first, last)] = run(connection, "combine/4_excess", rate=rate)
+def _unroll(connection: Connection) -> None:
+    [(total,)] = run(connection, "combine/9_unrolled")
+    if total > _MOST_UNROLLED:
+        raise InputError(
+            f"`count` adds up to {total:,.0f} rows, more than {_MOST_UNROLLED:,}. Give each unit's "
+            "totals instead: `hits` and `trials`, or `events` and `exposure`."
+        )
+
+
+def _flatten_steady(connection: Connection) -> list[str]:
+    units = [unit for (unit,) in run(connection, "combine/5_steady")]
+    if not units:
+        return []
+    return [
+        f"The returns of {listed(units, 5)} vary no more than the rounding of the prices, so they "
+        "were taken as constant. A constant return has no Sharpe ratio."
+    ]
+
+
+def _own_calendars(connection: Connection, calendar: Calendar) -> list[str]:
+    has_weekends = "from periods where ((period + 3) % 7 + 7) % 7 >= 5 limit 1"
+    if not calendar.periods_per_year or not connection.execute(has_weekends).fetchall():
+        return []
+    [(all_week, weekdays)] = run(connection, "combine/6_calendars")
+    if not (all_week and weekdays):
+        return []
+    return [
+        f"Each unit has its own year: 365 days for {counted(all_week, 'unit')} with rows all week, "
+        f"and 252 for the other {weekdays:,}. Set `periods_per_year` to give all the same."
+    ]
+
+
+def _subtract(
+    connection: Connection, rate: str, is_yearly: bool, calendar: Calendar | None
+) -> list[str]:
+    per_year = calendar.periods_per_year if calendar and is_yearly else None
+    [(periods, first, last)] = run(
+        connection, "combine/7_excess", rate=rate, per_year=double(per_year) if per_year else "null"
+    )
     if not periods or not calendar:
         return []
     span = " and ".join(dict.fromkeys(map(calendar.label, (first, last))))
@@ -91,12 +151,3 @@ def _subtract(connection: Connection, rate: str, calendar: Calendar | None) -> l
         f"There is no risk-free rate for {counted(periods, 'period')} "
         f"({'between ' if periods > 2 else ''}{span}). Extend the series to use those returns."
     ]
-
-
-def _describe_units(connection: Connection, source: Source) -> None:
-    for unit, place, low, high in run(connection, "combine/5_described"):
-        found = "no value" if low is None else f"several values ({low:g} to {high:g})"
-        raise InputError(
-            f"The unit {quoted(unit)} has {found} of the covariate "
-            f"{quoted(str(source.covariates[place - 1]))}. Give each unit one, such as its average."
-        )

@@ -19,6 +19,7 @@ _GAP_DAYS = {
 }
 """The gap between consecutive times, wide enough for last trading days and holidays."""
 _SAMPLE_ROWS = 50_000
+_LATEST_TIMES = 10
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Times:
 
 def find_times(connection: Connection, role: str, rows: int, declared: str | None = None) -> Times:
     """Return a role's times, at the declared frequency or else the one that they show."""
-    query = "select time_id, kind, instant from times join files using (load_id) where role = ?"
+    query = "select times.* exclude (text) from times join files using (load_id) where role = ?"
     times = connection.sql(query, params=[role]).to_arrow_table()
     ids, instants = times["time_id"].to_numpy(), times["instant"].to_numpy()
     kinds = set(times["kind"].unique().to_pylist())
@@ -42,7 +43,7 @@ def find_times(connection: Connection, role: str, rows: int, declared: str | Non
         return Times(ids, instants, Calendar("ordinal", None))
     if "ordinal" in kinds:
         raise _unlike(role, kinds)
-    gaps = _gaps(connection, role, rows) / DAY
+    gaps = _telling_gaps(connection, times["load_id"].to_numpy(), instants, rows)
     coarsest = min(kinds, key=FREQUENCIES.index)
     frequency = declared or _regular(gaps) or _irregular(gaps, instants, coarsest)
     if FREQUENCIES.index(frequency) > FREQUENCIES.index(coarsest) and coarsest != "day":
@@ -53,11 +54,25 @@ def find_times(connection: Connection, role: str, rows: int, declared: str | Non
     return Times(ids, instants, Calendar(frequency, per_year))
 
 
-def _gaps(connection: Connection, role: str, rows: int) -> np.ndarray:
+def _telling_gaps(
+    connection: Connection, loads: Integers, instants: Integers, rows: int
+) -> np.ndarray:
+    """Return gaps in days. The latest files will do if they agree with the times as a whole."""
+    distinct, every = np.unique(instants), np.unique(loads)
+    latest = np.unique(loads[instants >= distinct[-_LATEST_TIMES:][0]])
+    if 4 * len(latest) < len(every) and (overall := _regular(np.diff(distinct) / DAY)):
+        gaps = _gaps(connection, latest, rows * len(latest) // len(every))
+        if _regular(gaps) == overall:
+            return gaps
+    return _gaps(connection, every, rows)
+
+
+def _gaps(connection: Connection, loads: Integers, rows: int) -> np.ndarray:
     one_in = max(1, rows // _SAMPLE_ROWS)
-    gaps = fetch(connection, "combine/gaps", {"role": role, "one_in": one_in})["gap"].to_numpy()
+    values = {"loads": loads.tolist(), "first": int(loads[0]), "one_in": one_in}
+    gaps = fetch(connection, "combine/gaps", values)["gap"].to_numpy() / DAY
     # A few long series may all miss the sample.
-    return gaps if len(gaps) or one_in == 1 else _gaps(connection, role, 0)
+    return gaps if len(gaps) or one_in == 1 else _gaps(connection, loads, 0)
 
 
 def _regular(gaps: np.ndarray) -> str | None:

@@ -19,8 +19,10 @@ _CONSTANTS = ("shape", "rate")
 
 def roles_of(settings: Source, family: Binding) -> dict[str, str | int]:
     """Return the column of each role. Roles that take a list are numbered, as in `cohort_0`."""
-    roles = {key: getattr(settings, key) for key in ("unit", "time", "label", *family.all_columns)}
-    for key in ("cohort", "covariates", "key", "ignore"):
+    roles = {key: getattr(settings, key) for key in ("time", "label", "group", *family.all_columns)}
+    units = {f"unit_{place}" if place else "unit": c for place, c in enumerate(settings.units)}
+    roles = units | roles
+    for key in ("cohort", "covariates", "controls", "factors", "exclude", "key", "ignore"):
         roles |= {f"{key}_{place}": column for place, column in enumerate(getattr(settings, key))}
     return {
         role: column

@@ -4,18 +4,21 @@ from collections import Counter
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from nestflow.tasks.database import Connection, registered
-from nestflow.tasks.ingest.conversion import EMPTY, MISSING, Conversion
+from nestflow.tasks.ingest.cells import Contents
+from nestflow.tasks.ingest.conversion import EMPTY, EXCLUDED, MISSING, Conversion
 from nestflow.tasks.ingest.decimals import find_decimal_mark
 from nestflow.tasks.ingest.files import Input
 from nestflow.tasks.ingest.layout import Layout, wanted_by
 from nestflow.tasks.ingest.plausibility import odd_cells, undeclared_codes
 from nestflow.tasks.ingest.queries import append, fetch, run
+from nestflow.tasks.ingest.second_look import second_look
 from nestflow.tasks.ingest.times import read_times
 from nestflow.tasks.phrases import counted, printable
 from nestflow.tasks.readers import open_table
@@ -26,21 +29,25 @@ _ROW_GROUP = 122_880
 """The rows that DuckDB stores together, and a fair task for one of its threads."""
 _GROUPS_A_BATCH = 4
 _BATCH_BYTES = 2**27
+_MANY = 0.2
 _NO_NUMBERS = "the column holds no numbers (list it under `ignore`)"
 
 
-def load_file(connection: Connection, file: Input) -> None:
-    """Read a file and record it in `files`."""
+def load_file(connection: Connection, file: Input, has_sides: bool = False) -> None:
+    """Read a file and record it in `files`, with each row's side if it is for a contrast."""
     with file.reading():
-        _Loader(connection, file).load()
+        _Loader(connection, file, has_sides).load()
 
 
 class _Loader:
-    def __init__(self, connection: Connection, file: Input) -> None:
+    def __init__(self, connection: Connection, file: Input, has_sides: bool) -> None:
+        file = replace(file, family=file.family.form_for(file.settings.given))
         self.connection, self.file = connection, file
         self.table = open_table(file.path, file.settings, wanted_by(file.settings, file.family))
         self.layout = Layout(self.table, file.settings, file.family)
         self.decimal: str | None = file.settings.decimal
+        self.side = ("group" if file.settings.group else "replicate") if has_sides else None
+        self.contents = Contents(file.settings, file.family)
         self.counts: Counter[str] = Counter()
         ids = "select nextval('load_ids'), (select coalesce(max(time_id) + 1, 0) from times)"
         [(self.load_id, self.next_time_id)] = connection.execute(ids).fetchall()
@@ -59,6 +66,11 @@ class _Loader:
         if file.settings.has_time:
             self.counts["staged"] -= read_times(connection, self.load_id, file.settings, warnings)
         warnings += undeclared_codes(connection, self.load_id, file)
+        warnings += second_look(connection, self.load_id, file, self.layout, self.counts["staged"])
+        warnings += self.contents.notes()
+        for place, (_, doubt) in enumerate(file.family.doubts):
+            if (count := self.counts[f"doubt_{place}"]) > _MANY * self.counts["staged"]:
+                warnings.append(f"In {counted(count, 'row')} {doubt}.")
         if empty := self.counts[EMPTY]:
             warnings.append(f"{counted(empty, 'row')} with {file.family.is_empty} added nothing.")
         if not self.counts["read"]:
@@ -92,26 +104,37 @@ class _Loader:
     def _stage(self, batch: pa.Table, cells: pa.Table, times: pa.Table | None) -> None:
         self.counts["read"] += len(cells)
         self.table.warnings += odd_cells(cells, self.file.settings)
-        rows = self._convert(cells)
+        readable = self.contents.readable(cells)
+        rows = self._convert(readable)
+        # Flags are rare and slow to look for, so only a batch with faults is searched.
+        if _has_rejects(rows) and (plain := self.contents.without_flags(readable)):
+            rows = self._convert(plain)
         if rows["reason"].null_count < len(rows):
             self._account(batch, cells, rows)
             rows = rows.filter(pc.is_null(rows["reason"]))
             if times is not None:
                 times = times.filter(pc.is_in(times["time_id"], pc.unique(rows["time_id"])))
         self.counts["staged"] += len(rows)
-        rows = rows.drop_columns(["position", "reason"])
+        self.contents.count_gaps(rows)
+        doubts = [name for name in rows.column_names if name.startswith("doubt_")]
+        self.counts.update({name: pc.sum(rows[name], min_count=0).as_py() for name in doubts})
+        rows = rows.drop_columns(["position", "reason", *doubts])
         append(self.connection, "measurements", self.load_id, rows)
         if times is not None:
             append(self.connection, "times", self.load_id, times)
 
     def _convert(self, cells: pa.Table) -> pa.Table:
         settings, family = self.file.settings, self.file.family
-        conversion = Conversion(settings, family, cells, self.layout.key_roles)
+        conversion = Conversion(
+            settings, family, cells, self.layout.key_roles, self.contents.labels, self.side
+        )
         if self.decimal is None:
             sound = cells.filter(pc.is_null(cells["fault"])) if _has_faults(cells) else cells
-            self.decimal = find_decimal_mark(
-                sound, conversion.numeric, self.table, bool(family.tallies)
+            whole = [role for role in conversion.measures if role in (*family.tallies, "count")]
+            is_grouped = whole == conversion.measures or any(
+                pc.any(pc.match_substring(sound[role], ",")).as_py() for role in whole
             )
+            self.decimal = find_decimal_mark(sound, conversion.numeric, self.table, is_grouped)
         macro = "point_number"
         if self.decimal == ",":
             macro = "native_or_comma_number" if self.table.has_native_numbers else "comma_number"
@@ -130,10 +153,13 @@ class _Loader:
             rows = others
         if not len(rows):
             return
-        positions = rows["position"].to_numpy()
         texts = self.layout.texts(batch, cells, rows["position"])
+        is_excluded = pc.starts_with(rows["reason"], EXCLUDED).to_numpy()
+        positions = rows["position"].to_numpy()[~is_excluded]
         rows = rows.select(["line", "reason"]).append_column("text", texts)
-        if self.layout.spread:
+        self._leave_out("note", rows.filter(is_excluded))
+        rows = rows.filter(~is_excluded)
+        if self.layout.spread and len(rows):
             # A wide batch is stacked column by column.
             is_number = pc.match_substring_regex(cells["value"].take(positions), NUMERIC).to_numpy()
             is_words = ~is_number & ~np.isin(positions // len(batch), good // len(batch))
@@ -148,6 +174,11 @@ class _Loader:
         rows = rows.append_column("kind", pa.repeat(kind, len(rows)))
         rows = rows.append_column("is_late", pa.repeat(False, len(rows)))
         append(self.connection, "left_out", self.load_id, rows)
+
+
+def _has_rejects(rows: pa.Table) -> bool:
+    reasons = rows["reason"].drop_null()
+    return bool(len(reasons)) and not pc.all(pc.equal(reasons, MISSING)).as_py()
 
 
 def _has_faults(cells: pa.Table) -> bool:

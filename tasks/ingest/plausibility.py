@@ -6,6 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from nestflow.tasks.database import Connection
+from nestflow.tasks.ingest.conversion import exclusion
 from nestflow.tasks.ingest.files import Input
 from nestflow.tasks.ingest.queries import fetch, run
 from nestflow.tasks.phrases import counted, quoted
@@ -30,10 +31,10 @@ _ENOUGH_TRIALS = 10
 def odd_cells(cells: pa.Table, source: Source) -> Iterator[str]:
     """Warn of summary rows taken for units, and of percent signs on only some values."""
     # Where there is a time, a summary row has none and is rejected for that.
-    if source.unit is not None and source.time is None:
+    if len(source.units) == 1 and source.time is None:
         is_total = pc.is_in(pc.ascii_lower(cells["unit"]), pa.array(TOTAL_WORDS))
         for name in pc.unique(cells["unit"].filter(is_total)).to_pylist():
-            yield f"{quoted(name)} was read as a unit. If its rows sum up others, remove them."
+            yield f"{quoted(name)} was read as a unit. If its rows sum up others, `exclude` them."
     if "value" in cells.column_names and source.scale == "decimal":
         values = cells["value"][:_SAMPLE_CELLS]
         has_sign = pc.ends_with(values, "%")
@@ -102,6 +103,36 @@ def odd_returns(connection: Connection, source: Source) -> Iterator[str]:
         )
 
 
+def share_splits(connection: Connection) -> Iterator[str]:
+    """Warn of prices that jump by a whole factor, as they do when shares are split or merged."""
+    for unit, time, value, ratio, count in run(connection, "checks/splits"):
+        shares = f"{ratio:g}-for-1" if value < 0 else f"1-for-{ratio:g}"
+        yield (
+            f"A price jumps as in a share split in {counted(count, 'case')}, such as {value:+.0%} "
+            f"for {quoted(unit)} at {quoted(time)} ({shares}). Such jumps count as returns: if "
+            "they are splits, give adjusted prices."
+        )
+
+
+def several_labels(connection: Connection) -> Iterator[str]:
+    """Warn of a unit with several labels, which may be namesakes taken for one."""
+    for unit, one, other, count in run(connection, "checks/labels"):
+        yield (
+            f"A unit has several labels in {counted(count, 'case')}, such as {quoted(unit)}, with "
+            f"{quoted(one)} and {quoted(other)}. If those are different units, set `unit` to an "
+            "id, or to a list of columns that tell them apart."
+        )
+
+
+def idle_exclusions(connection: Connection, source: Source) -> Iterator[str]:
+    """Warn of values under `exclude` that leave nothing out."""
+    for column, values in source.exclude.items():
+        for reason in (exclusion(column, value) for value in values):
+            rows = connection.execute("from left_out where reason = ? limit 1", [reason])
+            if not rows.fetchall():
+                yield f"{reason}, but that left no row out. Check its spelling and letter case."
+
+
 def few_trials(connection: Connection) -> Iterator[str]:
     """Warn where the arcsine transform is biased."""
     query = f"select avg((trials < {_ENOUGH_TRIALS})::integer) from observations"
@@ -109,12 +140,18 @@ def few_trials(connection: Connection) -> Iterator[str]:
     if share and share > 0.2:
         yield (
             f"{share:.0%} of the rows have under {_ENOUGH_TRIALS} trials, so the arcsine transform "
-            "biases estimates toward one half. Sum each unit's rows over longer periods first."
+            "biases estimates toward one half. Use `auto`, or sum each unit's rows first."
         )
 
 
-def identical_rows(connection: Connection) -> Iterator[str]:
+def identical_rows(connection: Connection, has_time: bool) -> Iterator[str]:
     """Warn of rows that several files repeat."""
+    shared_times = (
+        "select instant from times join files using (load_id) where role = 'source' "
+        "group by instant having min(load_id) < max(load_id) limit 1"
+    )
+    if has_time and not connection.execute(shared_times).fetchall():
+        return
     [(count, unit)] = run(connection, "checks/identical_rows")
     if count:
         yield (

@@ -35,12 +35,19 @@ class Ingested:
     Attributes:
         fingerprint: changes whenever `observations` may have.
         calendar: None without a time.
+        covariates: the names of those that are numbers, in the order of `observations.covariates`.
+        groups: the names of those that are labels, in the order of `observations.groups`.
+        recipe: while this stays the same, so do the periods, values and weights of each load's
+            observations. None where they depend on other files, as with a key or prices.
     """
 
     fingerprint: str
     loads: tuple[Load, ...]
     warnings: tuple[str, ...]
     calendar: Calendar | None
+    covariates: tuple[str, ...] = ()
+    groups: tuple[str, ...] = ()
+    recipe: str | None = None
 
     @property
     def rows_loaded(self) -> int:

@@ -31,8 +31,8 @@ def constant_rate(settings: RiskFree, per_year: float | None, warnings: list[str
 
 def fill_rates(
     connection: Connection, settings: RiskFree, source: Times, warnings: list[str]
-) -> None:
-    """Set `periods.rate` from the risk-free series, where that covers the period."""
+) -> bool:
+    """Set `periods.rate` where the series has one. Return whether it is a share of a year's."""
     series = find_times(connection, "risk_free", 0)
     ours, theirs = source.calendar, series.calendar
     if (ours.frequency == "ordinal") != (theirs.frequency == "ordinal"):
@@ -56,6 +56,7 @@ def fill_rates(
             f"The risk-free series has several rates for {counted(conflicts, 'time')}. "
             "The last of each was used: remove the others."
         )
+    return settings.per == "year" or ours.frequency != theirs.frequency
 
 
 def _factor(settings: RiskFree, ours: Calendar, theirs: Calendar, warnings: list[str]) -> float:

@@ -4,7 +4,7 @@ import duckdb
 
 from nestflow.sql import identifier, literal
 from nestflow.tasks.database import Connection
-from nestflow.tasks.families import FAMILIES, Binding
+from nestflow.tasks.families import Binding
 from nestflow.tasks.ingest.files import STAGING_VERSION
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.study import Source, Study
@@ -15,24 +15,36 @@ _OPTIONAL = {
     "weight": ("double", "1"),
     "hits": ("double", "null"),
     "trials": ("double", "null"),
+    "events": ("double", "null"),
+    "multiplicity": ("double", "1"),
+    "squares": ("double", "0"),
     "covariates": ("double[]", "null"),
+    "groups": ("varchar[]", "null"),
+    "controls": ("double[]", "null"),
+    "factors": ("varchar[]", "null"),
+    "side": ("varchar", "null"),
     "row_key": ("varchar", "null"),
 }
 """The type of each optional column of `measurements`, and its value where it isn't stored."""
 
 
-def stored_columns(settings: Source, family: Binding) -> list[str]:
+def stored_columns(settings: Source, family: Binding, has_sides: bool) -> list[str]:
     """Return the optional columns that a file read with these settings fills."""
     is_filled = {
         "cohort": settings.cohort,
         "label": settings.label,
         "weight": settings.weight or family.weight not in ("1", "weight"),
-        "hits": "hits" in family.tallies,
-        "trials": "trials" in family.tallies,
+        **dict.fromkeys(family.tallies, True),
+        "multiplicity": family.multiplicity != "1",
+        "squares": family.squares != "0",
         "covariates": settings.covariates,
+        "groups": settings.covariates,
+        "controls": settings.controls,
+        "factors": settings.factors,
+        "side": has_sides,
         "row_key": settings.key,
     }
-    return [column for column in _OPTIONAL if is_filled[column]]
+    return [column for column in _OPTIONAL if is_filled.get(column)]
 
 
 def suits(connection: Connection, study: Study) -> bool:
@@ -66,7 +78,7 @@ def rebuild(connection: Connection, study: Study) -> None:
 
 
 def _stored(study: Study) -> list[str]:
-    return stored_columns(study.source, FAMILIES[study.model.family])
+    return stored_columns(study.source, study.binding, study.contrast is not None)
 
 
 def _version(study: Study) -> str:

@@ -7,14 +7,13 @@ from pydantic import TypeAdapter
 
 from nestflow.tasks.database import Connection, transaction
 from nestflow.tasks.ingest import schema
-from nestflow.tasks.ingest.calendar import Calendar
-from nestflow.tasks.ingest.combining import combine
+from nestflow.tasks.ingest.combining import Findings, combine
 from nestflow.tasks.ingest.files import Input, digest, find_inputs, name_of
 from nestflow.tasks.ingest.loading import load_file
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.ingest.report import Ingested, Load
 from nestflow.tasks.ingest.tally import Tally, take_tally
-from nestflow.tasks.phrases import printable
+from nestflow.tasks.phrases import counted, printable
 from nestflow.tasks.study import Study
 
 
@@ -30,10 +29,10 @@ class _File(NamedTuple):
 @dataclass(frozen=True)
 class _Combined:
     tally: Tally
-    calendar: Calendar | None
-    warnings: list[str]
+    findings: Findings
 
 
+_WITHOUT_ARCSINE = {"auto", "raw"}
 _COMBINED = TypeAdapter(_Combined)
 
 
@@ -53,20 +52,44 @@ def ingest(connection: Connection, study: Study) -> Ingested:
         if not is_current:
             schema.rebuild(connection, study)
         before = _files(connection)
-        warnings += _synchronise(connection, before, inputs)
+        warnings += _synchronise(connection, before, inputs, study.contrast is not None)
         files = _files(connection)
         fingerprint = _fingerprint(study, list(files.values()))
         combined = _combine(connection, study, list(files.values()), fingerprint)
     paths = {found.fingerprint: found.path for found in inputs}
-    loads = []
+    loads, findings = [], combined.findings
+    names_by_note: dict[str, list[str]] = {}
     for key, file in files.items():
         counts = combined.tally.counts[file.load_id]
         loads.append(
             Load(file.load_id, file.role, paths[key], file.form, key not in before, *counts)
         )
         notes = (*file.warnings, *(r for r in combined.tally.reasons if r.load_id == file.load_id))
-        warnings += [f"{name_of(file.path)}: {note}" for note in notes]
-    return Ingested(fingerprint, tuple(loads), (*warnings, *combined.warnings), combined.calendar)
+        for note in notes:
+            names_by_note.setdefault(str(note), []).append(name_of(file.path))
+    for note, (name, *others) in names_by_note.items():
+        more = f" and {counted(len(others), 'other file')}" if others else ""
+        warnings.append(f"{name}{more}: {note}")
+    warnings += findings.warnings
+    if set(study.methods) - _WITHOUT_ARCSINE:
+        warnings += findings.arcsine_warnings
+    numeric = (str(name) for name in study.source.covariates if str(name) not in findings.labels)
+    return Ingested(
+        fingerprint,
+        tuple(loads),
+        tuple(warnings),
+        findings.calendar,
+        tuple(numeric),
+        findings.labels,
+        _recipe(study, findings),
+    )
+
+
+def _recipe(study: Study, findings: Findings) -> str | None:
+    if study.source.key or study.source.prices or study.risk_free:
+        return None
+    frequency = findings.calendar and findings.calendar.frequency
+    return digest(frequency, study.contrast and study.contrast.model_dump())
 
 
 def _files(connection: Connection) -> dict[str, _File]:
@@ -74,7 +97,9 @@ def _files(connection: Connection) -> dict[str, _File]:
     return {file.fingerprint: file for file in map(_File._make, rows.fetchall())}
 
 
-def _synchronise(connection: Connection, known: dict[str, _File], inputs: list[Input]) -> list[str]:
+def _synchronise(
+    connection: Connection, known: dict[str, _File], inputs: list[Input], has_sides: bool
+) -> list[str]:
     """Forget the files that changed or went, follow those that moved, and read the new ones."""
     fingerprints = {found.fingerprint for found in inputs}
     paths = {printable(str(found.path)) for found in inputs}
@@ -90,7 +115,7 @@ def _synchronise(connection: Connection, known: dict[str, _File], inputs: list[I
     for found in inputs:
         seen, path = known.get(found.fingerprint), printable(str(found.path))
         if seen is None:
-            load_file(connection, found)
+            load_file(connection, found, has_sides and found.role == "source")
         elif seen.path != path:
             connection.execute("update files set path = ? where load_id = ?", [path, seen.load_id])
     return warnings
@@ -104,8 +129,9 @@ def _fingerprint(study: Study, files: list[_File]) -> str:
         (list if is_ordered else sorted)(file.fingerprint for file in files if file.role == role)
         for role, is_ordered in order.items()
     ]
+    sides = study.contrast and study.contrast.model_dump()
     rate = rates and (rates.rate, rates.scale, rates.per)
-    return digest(contents, source.frequency, source.periods_per_year, rate)
+    return digest(contents, source.frequency, source.periods_per_year, rate, sides)
 
 
 def _combine(
@@ -122,8 +148,8 @@ def _combine(
     tally = take_tally(connection)
     _require_usable(tally, files, study)
     counts = [tally.counts[file.load_id][0] for file in files if file.role == "source"]
-    calendar, warnings = combine(connection, study, sum(counts), len(counts))
-    combined = _Combined(take_tally(connection), calendar, warnings)
+    findings = combine(connection, study, sum(counts), len(counts))
+    combined = _Combined(take_tally(connection), findings)
     _require_usable(combined.tally, files, study)
     report = _COMBINED.dump_json(combined).decode()
     connection.execute(

@@ -56,7 +56,10 @@ def _folder(info: ValidationInfo) -> Path:
 Text = Annotated[str, Field(min_length=1)]
 Count = Annotated[int, Field(ge=1, le=2**31 - 1)]
 Positive = Annotated[float, Field(gt=0)]
+Share = Annotated[float, Field(gt=0, lt=1)]
 Column = Text | Count
 """A column's name, or its position counted from 1."""
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(as_tuple)]
+Cells = Annotated[OneOrMore[str | bool | int | float], Field(min_length=1)]
+"""What a column's cells may hold: a text, a number, true or false, or a list of them."""
 Pattern = Annotated[Path, BeforeValidator(_resolve_pattern)]

@@ -7,7 +7,18 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from nestflow.tasks.study.fields import Column, Count, OneOrMore, Pattern, Positive, Section, Text
+from nestflow.tasks.study.fields import (
+    Cells,
+    Column,
+    Count,
+    OneOrMore,
+    Pattern,
+    Positive,
+    Section,
+    Share,
+    Text,
+    as_tuple,
+)
 
 Frequency = Literal["year", "half_year", "quarter", "month", "week", "day", "second"]
 
@@ -31,6 +42,9 @@ class InputFile(Section):
     """A strptime pattern such as "%d/%m/%Y", or "excel" or "ordinal". Default: detected."""
     header_row: Annotated[int, Field(ge=0, le=10_000)] | None = None
     """The line that holds the column names, from 1 to 10,000, or 0 for none. Default: detected."""
+    block: Text | None = None
+    """Under two header rows, the upper name whose columns are read, such as "Close". Default: all,
+    or the closing prices."""
     missing: OneOrMore[str | float] = ()
     """Further codes that stand for a missing value, such as [-99.99, "none"]."""
     time: Column | None = None
@@ -72,20 +86,38 @@ class Source(InputFile):
     """A file, a glob, or a list of them."""
     layout: Literal["long", "wide"] = "long"
     """Either "long", a row a measurement, or "wide", a row a `unit` or a row a `time`."""
-    unit: Column | None = None
-    """The column that says which unit a row belongs to."""
+    unit: Column | Annotated[OneOrMore[Column], Field(min_length=1)] | None = None
+    """The column that says which unit a row belongs to, or a list of columns that do together."""
     value: Column | None = None
     """The column of measurements, returns or prices."""
     weight: Column | None = None
     """The column of weights, in inverse proportion to each value's variance."""
+    count: Column | None = None
+    """The column that says how many replicates a row stands for, such as votes or a mean's n."""
+    standard_deviation: Column | None = None
+    """With `count`: the column of those replicates' spread, whose mean is then the `value`."""
     hits: Column | None = None
-    """The column of successes."""
+    """The column of successes. Without `trials`: 0 or 1, true or false, yes or no."""
     trials: Column | None = None
     """The column of attempts."""
+    events: Column | None = None
+    """The column of counts of events, such as deaths, claims or observed cases."""
+    exposure: Column | None = None
+    """The column of what the events happened in, such as years or expected cases. Default: 1."""
     estimate: Column | None = None
     """The column of estimates whose standard errors are known."""
     standard_error: Column | None = None
     """The column of those standard errors."""
+    variance: Column | None = None
+    """The column of the estimates' variances, in place of `standard_error`."""
+    statistic: Column | None = None
+    """The column of the estimates' t or z statistics, in place of `standard_error`."""
+    lower: Column | None = None
+    """The column of the lower ends of the estimates' intervals, in place of `standard_error`."""
+    upper: Column | None = None
+    """The column of those intervals' upper ends."""
+    interval_level: Share = 0.95
+    """Those intervals' coverage, between 0 and 1."""
     shape: Text | Positive | None = None
     """The known shape: a column's name, or a number above zero."""
     rate: Text | Positive | None = None
@@ -95,7 +127,16 @@ class Source(InputFile):
     label: Column | None = None
     """A column to show beside the unit."""
     covariates: OneOrMore[Column] = ()
-    """Numeric columns that describe the unit, with one value a unit."""
+    """Columns of numbers or labels that describe the unit, with one value a unit. A unit is pulled
+    toward units like it."""
+    controls: OneOrMore[Column] = ()
+    """Numeric columns of a row, such as a pupil's prior grade, whose effect is taken out."""
+    factors: OneOrMore[Column] = ()
+    """Columns of labels, such as the rater or the day, whose effect is taken out."""
+    group: Column | None = None
+    """The column that holds the two sides of a `[contrast]`."""
+    exclude: dict[Text, Cells] = Field(default_factory=dict)
+    """Rows to leave out and count, by column and value, such as { Tm = ["TOT"] }."""
     key: OneOrMore[Column] = ()
     """The columns that identify a row. Of rows that share them, the newest wins."""
     ignore: OneOrMore[Column] = ()
@@ -113,6 +154,17 @@ class Source(InputFile):
     """The number above zero that divides a yearly risk-free rate. Default: from the frequency."""
     max_rejected: Annotated[float, Field(ge=0, le=1)] = 0.05
     """The share of rows, from 0 to 1, that may be rejected as faulty before a run stops."""
+
+    @property
+    def units(self) -> tuple[str | int, ...]:
+        """The columns that name a unit."""
+        return () if self.unit is None else as_tuple(self.unit)
+
+    @property
+    def given(self) -> set[str]:
+        """The keys that are set. A wide table's cells count as `value`."""
+        keys = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        return keys | {"value"} if self.layout == "wide" else keys
 
     @property
     def has_time(self) -> bool:

@@ -13,12 +13,13 @@ from nestflow.tasks.errors import InputError, suggest
 from nestflow.tasks.study.consistency import contradictions
 from nestflow.tasks.study.fields import Section
 from nestflow.tasks.study.inputs import RiskFree, Source, describe
-from nestflow.tasks.study.models import Evaluate, Model, Runner, Schedule, Study
+from nestflow.tasks.study.models import Contrast, Evaluate, Model, Runner, Schedule, Study
 
 SECTIONS: dict[str, type[Section]] = {
     "": Study,
     "source": Source,
     "risk_free": RiskFree,
+    "contrast": Contrast,
     "model": Model,
     "evaluate": Evaluate,
     "schedule": Schedule,
@@ -59,15 +60,23 @@ def parse_study(text: str, path: Path) -> Study:
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path.name} isn't valid TOML: {_explain_toml(error, text)}") from None
     try:
+        return build_study(keys, path)
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+
+
+def build_study(keys: dict[str, Any], path: Path) -> Study:
+    """Return the study that these keys and sections would describe in a file at `path`."""
+    try:
         study = Study.model_validate({**keys, "path": path}, context={"folder": path.parent})
     except ValidationError as error:
-        raise InputError(f"{path.name}: {_explain(error, keys)}") from None
+        raise InputError(_explain(error, keys)) from None
     if "path" in keys:
-        raise InputError(f"{path.name}: {_unknown_key('', 'path')}")
+        raise InputError(_unknown_key("", "path"))
     if any(re.search(r"[\b\t\n\f\r]", str(p)) for p in (*study.source.path, study.results)):
-        raise InputError(f"{path.name}: A path holds a control character. {_BACKSLASH}")
+        raise InputError(f"A path holds a control character. {_BACKSLASH}")
     for message in contradictions(study):
-        raise InputError(f"{path.name}: {message}")
+        raise InputError(message)
     return study
 
 

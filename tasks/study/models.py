@@ -10,11 +10,19 @@ from cronsim import CronSim, CronSimError
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from nestflow.tasks.errors import suggest
-from nestflow.tasks.families import FAMILIES
-from nestflow.tasks.study.fields import Count, OneOrMore, Positive, Section, Text, resolve
+from nestflow.tasks.families import FAMILIES, Binding
+from nestflow.tasks.study.fields import (
+    Cells,
+    Count,
+    OneOrMore,
+    Positive,
+    Section,
+    Share,
+    Text,
+    resolve,
+)
 from nestflow.tasks.study.inputs import RiskFree, Source
 
-Share = Annotated[float, Field(gt=0, lt=1)]
 UNSAFE_IN_NAME = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%&]|^[. ]|[. ]$')
 """What a file system, or Prefect in a deployment's name, refuses."""
 _CRON_WORDS = ("@hourly", "@daily", "@weekly", "@monthly", "@yearly")
@@ -24,8 +32,8 @@ class Model(Section):
     """What to fit."""
 
     family: str = "normal"
-    """The sampling model: "normal", "binomial", "sharpe", "known_variance", "gamma_rate",
-    "gamma_shape" or "weibull"."""
+    """The sampling model: "normal", "binomial", "poisson", "sharpe", "known_variance",
+    "gamma_rate", "gamma_shape" or "weibull". `hits`, `events` and `estimate` imply their own."""
     methods: Annotated[OneOrMore[str], Field(min_length=1)] = ("auto",)
     """One or more methods. The first is the primary; `raw` and the baseline always run too."""
     min_replicates: Count = 1
@@ -40,6 +48,13 @@ class Model(Section):
     """The intervals' coverage, between 0 and 1."""
     threshold: float | None = None
     """A number on the estimates' scale. Each unit gets its chance of lying above it."""
+    better: Literal["higher", "lower"] = "higher"
+    """Which end has rank 1: "higher" or "lower"."""
+    top: Count = 10
+    """Each unit gets its chance of truly being among this many best: a whole number, 1 or more."""
+    aim: Literal["future", "past"] | None = None
+    """With a time: "future", what to expect of the unit next, or "past", its average so far.
+    Default: "future" for `auto`."""
     alpha: Positive = 0.5
     """The noise, above zero, with which the paper's cross-validation splits the data."""
 
@@ -52,6 +67,15 @@ class Model(Section):
                 f"The families are {', '.join(FAMILIES)}."
             )
         return name
+
+
+class Contrast(Section):
+    """The two sides whose difference is estimated: treatment less control."""
+
+    control: Cells
+    """A value of `group`, or a list of them. In a wide table: column names or globs."""
+    treatment: Cells
+    """The same for the other side. The estimate is treatment less control."""
 
 
 class Evaluate(Section):
@@ -115,6 +139,9 @@ class Runner(Section):
     """The address of a Dask scheduler, such as "tcp://127.0.0.1:8786". Default: run here."""
     workers: Count | None = None
     """How many fits run at once: a whole number, 1 or more. Default: by cores and cohort size."""
+    max_wait: Positive | None = None
+    """The seconds, above zero, to wait for a Dask worker or for another run to end. Default: 300
+    and 3600."""
 
 
 class Study(Section):
@@ -132,6 +159,8 @@ class Study(Section):
     """The table that says where the measurements are."""
     risk_free: RiskFree | None = None
     """The table that gives the rate to subtract from returns."""
+    contrast: Contrast | None = None
+    """The table that names two groups to compare."""
     model: Model = Model()
     """The table that says what to fit."""
     evaluate: Evaluate = Evaluate()
@@ -154,12 +183,26 @@ class Study(Section):
     @classmethod
     def _fill_defaults(cls, keys: dict[str, Any]) -> dict[str, Any]:
         name = keys.get("name", safe_name(Path(keys["path"]).stem))
+        model, source = keys.get("model", {}), keys.get("source")
+        if isinstance(model, dict) and isinstance(source, dict):
+            keys = {**keys, "model": {"family": _implied_family(source), **model}}
         return {"name": name, "results": f"./{name}.duckdb", **keys}
+
+    @property
+    def binding(self) -> Binding:
+        """The family, in the form that the source's columns give it."""
+        return FAMILIES[self.model.family].form_for(self.source.given)
 
     @property
     def methods(self) -> tuple[str, ...]:
         """Every method that runs, the primary first."""
         return tuple(dict.fromkeys((*self.model.methods, "raw", self.evaluate.baseline)))
+
+
+def _implied_family(source: dict[str, Any]) -> str:
+    """Return the only family whose measurement the source names, or else the default."""
+    named = [binding.name for binding in FAMILIES.values() if binding.columns[0] in source]
+    return named[0] if len(named) == 1 else Model().family
 
 
 def safe_name(text: str) -> str:

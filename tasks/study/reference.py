@@ -13,7 +13,7 @@ def key_table(section: str) -> str:
     shared = set(InputFile.model_fields) - {"path", "time"} if section == "risk_free" else set()
     lines = ["| key | default | meaning |", "|---|---|---|"]
     for key in keys_of(section):
-        if key not in shared and key not in SECTIONS:
+        if key not in shared and (section or key not in SECTIONS):
             default = model.model_fields[key].default
             is_shown = isinstance(default, str | int | float | tuple) and default != ()
             shown = f"`{json.dumps(default)}`" if is_shown else ""

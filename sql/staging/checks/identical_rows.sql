@@ -2,7 +2,7 @@
 with shared as (
     select unit
     from dated
-    group by cohort, unit, instant, value, weight
+    group by cohort, unit, instant, value, weight, side, controls, factors
     having min(load_id) < max(load_id)
 )
 

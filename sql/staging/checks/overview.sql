@@ -1,6 +1,6 @@
 -- One row a cohort: its units, their replicates and its span of periods.
 with units as (
-    select cohort, count(*) as replicates, min(period) as first, max(period) as last
+    select cohort, sum(multiplicity)::bigint as replicates, min(period) as first, max(period) as last
     from observations
     group by cohort, unit
 )

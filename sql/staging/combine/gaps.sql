@@ -1,14 +1,14 @@
--- One row a gap between a unit's consecutive times, for a fixed sample of the units.
+-- One row a gap between a unit's consecutive times, for a fixed sample of some loads' units.
 with sample as materialized (
-    select cohort, unit, time_id from staged where hash(unit) % $one_in::ubigint = 0
+    select cohort, unit, time_id from staged
+    where load_id >= $first and hash(unit) % $one_in::ubigint = 0
 ),
 
 steps as (
     select instant - lag(instant) over (partition by cohort, unit order by instant) as gap
     from sample
     join times using (time_id)
-    join files using (load_id)
-    where role = $role
+    where load_id in (select unnest($loads))
 )
 
 select gap from steps where gap > 0

@@ -57,11 +57,11 @@ def test_impossible_rows_are_rejected(desk, family, x, y, words):
     assert words in reason
 
 
-def test_rows_without_trials_are_counted_and_few_trials_reported(desk):
+def test_rows_without_trials_are_counted(desk):
     ingested = load(desk, "binomial", [("a", 0, 0), ("a", 1, 2)])
     assert (ingested.rows_loaded, ingested.rows_missing, ingested.rows_rejected) == (1, 1, 0)
     assert desk.rows("hits, trials, weight") == [(1, 2, 8)]
-    assert warned(ingested, "trials = 0") and warned(ingested, "arcsine")
+    assert warned(ingested, "trials = 0")
 
 
 def test_standard_errors_of_zero_and_infinity(desk):

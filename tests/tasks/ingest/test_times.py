@@ -130,3 +130,11 @@ def test_holdouts_in_any_spelling():
 def test_a_holdout_must_fit_the_data(frequency, value):
     with pytest.raises(InputError, match="no period"):
         Calendar(frequency, None).parse(value)
+
+
+@pytest.mark.parametrize(("n_units", "frequency"), [(1, "day"), (7, "week")])
+def test_many_files_give_the_frequency_of_each_units_own_times(desk, n_units, frequency):
+    for day in range(45):
+        when = date.fromordinal(738_000 + day)
+        desk.write(f"fund,date,return\nu{day % n_units},{when},0.01\n", f"{day}.csv")
+    assert desk.ingest(path="*.csv").calendar.frequency == frequency

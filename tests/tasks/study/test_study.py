@@ -10,6 +10,8 @@ from nestflow.tasks.study.reference import key_table
 
 UNTIMED = '[source]\npath = "data.csv"\nunit = "id"\nvalue = "x"\n'
 TIMED = UNTIMED + 'time = "year"\n'
+ESTIMATES = UNTIMED.replace("value", "estimate")
+SIDES = '\n[contrast]\ncontrol = "a"\ntreatment = "b"'
 
 
 @pytest.fixture
@@ -28,6 +30,13 @@ def test_defaults(load, tmp_path, encoding):
     assert study.source.path == (tmp_path / "data.csv",)
     assert (study.methods, study.evaluate.holdout_from) == (("auto", "raw"), ())
     assert study.schedule is study.keep_runs is study.runner.dask is None
+
+
+@pytest.mark.parametrize(("key", "family"), [("hits", "binomial"), ("events", "poisson")])
+def test_a_column_may_imply_its_family(load, key, family):
+    assert load(UNTIMED.replace("value", key)).model.family == family
+    with pytest.raises(InputError, match=f'set family = "{family}"'):
+        load(UNTIMED.replace("value", key) + '[model]\nfamily = "normal"')
 
 
 def test_methods_end_with_raw_and_the_baseline(load):
@@ -65,6 +74,24 @@ def test_schedules(load, cron):
         (UNTIMED + 'unit = "id"', "each key"),
         (UNTIMED.replace('value = "x"', ""), "needs `value`"),
         (UNTIMED + 'hits = "H"', 'set family = "binomial"'),
+        (UNTIMED + 'standard_deviation = "s"', "needs `count`"),
+        (UNTIMED + "interval_level = 0.9", "is for `lower` and `upper`"),
+        (ESTIMATES, "needs `standard_error`"),
+        (ESTIMATES + 'lower = "l"', "needs `upper`"),
+        (
+            ESTIMATES + 'standard_error = "s"\nvariance = "v"',
+            "both `standard_error` and `variance`",
+        ),
+        (UNTIMED + 'group = "g"', "[contrast]"),
+        (UNTIMED + SIDES, "needs `group`"),
+        (UNTIMED + 'group = "id"' + SIDES, "No unit can have both sides"),
+        (ESTIMATES + 'variance = "v"\ngroup = "g"' + SIDES, 'not "known_variance"'),
+        (UNTIMED + 'factors = "id"', "under `unit` and `factors`"),
+        (UNTIMED + 'factors = "f"\n[model]\nfamily = "sharpe"', "`factors` doesn't apply"),
+        (UNTIMED + 'exclude = ["TOT"]', '{ Tm = ["TOT"] }'),
+        (UNTIMED.replace('"id"', "[]"), "`unit` can't be []"),
+        (UNTIMED + '[model]\naim = "past"', "needs periods"),
+        (UNTIMED + '[model]\nbetter = "low"', '"higher" or "lower"'),
         (UNTIMED + 'layout = "wide"', "`value` has no use"),
         (UNTIMED + 'encoding = "klingon"', "no encoding"),
         (UNTIMED + "prices = true", "needs periods"),

@@ -8,7 +8,7 @@ with ranked as (
         ) = 1 as is_closing,
         -- Days and ordinals skip numbers, so there the periods that occur are counted.
         if({{skips}}, dense_rank() over (order by period), period) as step
-    from newest
+    from compared
 ),
 
 paired as (
@@ -22,8 +22,9 @@ paired as (
 )
 
 select
-    * exclude (is_closing, step, previous, is_next)
+    * exclude (is_closing, step, is_next)
     replace (if(is_closing and is_next, value / previous - 1, value) as value),
+    value as price,
     if(is_closing and not is_next, 'note', 'missing') as kind,
     case
         when not is_closing then 'a later price closes the period'
@@ -37,4 +38,5 @@ select load_id, line, kind, reason, row_text(unit, time_text, value, hits, trial
 from priced
 where reason is not null;
 
-create or replace view returns as select * exclude (kind, reason) from priced where reason is null;
+create or replace view returns as
+select * exclude (price, previous, kind, reason) from priced where reason is null;
