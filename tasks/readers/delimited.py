@@ -14,8 +14,9 @@ from pyarrow import csv as arrow_csv
 
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import counted
-from nestflow.tasks.readers.dialect import DELIMITERS, Dialect, sniff
+from nestflow.tasks.readers.dialect import DELIMITERS, Dialect, sniff, unescaped
 from nestflow.tasks.readers.header import extent
+from nestflow.tasks.readers.levels import one_block
 from nestflow.tasks.readers.sections import CUT_SHORT, FirstTable
 from nestflow.tasks.readers.table import Batches, Table, Wanted, make_batch
 from nestflow.tasks.readers.text import TextFile, chunks, without_marks
@@ -37,7 +38,15 @@ def open_delimited(file: TextFile, settings: InputFile, wanted: Wanted) -> Table
     marks = DELIMITERS.get(dialect.delimiter, dialect.delimiter)
     form = f"{file.encoding} text with {marks}, data from line {dialect.skip + 1}"
     table = Table(dialect.names, form, read, dialect.delimiter, warnings=list(file.warnings))
-    return table
+    if dialect.has_row_names:
+        table.form += ", row names in column 1"
+        # R's files are read by position or as wide. By name, a shift could be a stray last cell.
+        if wanted.count_in(dialect.names[1:2]):
+            table.warnings.append(
+                "The header is one cell short, as R writes it, so the first column was taken for "
+                "row names. If it is another column that lacks a name, add that name."
+            )
+    return one_block(table, dialect.heading, settings, wanted)
 
 
 @dataclass
@@ -63,6 +72,8 @@ class _Parser:
 
     def _completed(self, chunk: str, text: IO[str]) -> str:
         """Extend a chunk that ends inside a quoted cell, and remove what Arrow would misread."""
+        if self.dialect.has_row_names:
+            chunk = unescaped(chunk)
         pieces = [chunk]
         if '"' in chunk and chunk.count('"') % 2:
             for line in islice(text, _MAX_LINES_IN_CELL):

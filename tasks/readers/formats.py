@@ -5,6 +5,8 @@ from pathlib import Path
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.readers.delimited import open_delimited
 from nestflow.tasks.readers.json_lines import is_json_lines, open_json_lines
+from nestflow.tasks.readers.markup import is_markup, open_markup
+from nestflow.tasks.readers.statistical import open_statistical
 from nestflow.tasks.readers.table import Table, Wanted
 from nestflow.tasks.readers.text import ZIP_MAGIC, examine
 from nestflow.tasks.readers.typed import open_duckdb, open_parquet, open_sqlite
@@ -31,7 +33,11 @@ def open_table(path: Path, settings: InputFile, wanted: Wanted) -> Table:
         head.startswith(ZIP_MAGIC) and is_zipped_workbook(path)
     ):
         return open_workbook(path, settings, wanted)
+    if table := open_statistical(path, settings, wanted):
+        return table
     text = examine(path, settings.encoding)
+    if is_markup(text):
+        return open_markup(text, settings, wanted)
     if is_json_lines(text):
         return open_json_lines(text)
     return open_delimited(text, settings, wanted)

@@ -15,14 +15,12 @@ from nestflow.tasks.readers.text import TextFile, chunks, without_marks
 
 
 def is_json_lines(file: TextFile) -> bool:
-    """Return whether a text is JSON Lines, refusing other JSON and markup."""
+    """Return whether a text is JSON Lines, refusing other JSON."""
     with file.open() as text:
         head = without_marks(text.read(4096)).lstrip()
     packed = "".join(head.split())
     if packed.startswith("[{") or head.startswith("{\n"):
         raise InputError("It is one JSON document. Save it as JSON Lines, with an object a line.")
-    if packed.lower().startswith(("<!doctype", "<html", "<?xml", "<table")):
-        raise InputError("It is a web page or XML, perhaps from a failed download. Save it as CSV.")
     return packed.startswith('{"') or bool({".jsonl", ".ndjson"} & set(file.path.suffixes))
 
 

@@ -19,6 +19,10 @@ from nestflow.tasks.readers.table import Batches, Skipped, Table, cell_columns, 
 CUT_SHORT = "the line is cut short"
 _HELD_BACK = 50
 """Rows kept for the next batch, so that no heading or footer is judged in halves."""
+_LONGEST_FOOTER = 2000
+_SECTION = "a heading between rows"
+_LIKE_ROW = r"\d[.,/-]\d\d?[.,/-]\d|\d\.\d|[;,|\t]-?\d"
+"""A date, a fraction or a delimited number: what a row with the wrong delimiter holds."""
 _NOTE = re.compile(r"[#*©]|(sources?|notes?|copyright|generated|exported)\b|.*:( |$)", re.I)
 
 
@@ -28,6 +32,7 @@ class FirstTable:
 
     table: Table
     titles: list[str]
+    has_sections: bool | None = None
 
     def rows(self, batches: Batches) -> Batches:
         """Yield the rows of data."""
@@ -39,7 +44,7 @@ class FirstTable:
                     batches.close()
                     yield self._without_footer(grid, end)
                     return
-                done = max(0, len(pending) - _HELD_BACK)
+                done = max(0, grid.end_of_sound_rows() - _HELD_BACK)
                 yield self._data(grid, done)
                 batch = pa.concat_tables([pending.slice(done), batch])
             pending = batch
@@ -74,8 +79,13 @@ class FirstTable:
 
     def _without_footer(self, grid: "_Grid", end: int) -> pa.Table:
         start = end
-        while start and end - start < _HELD_BACK and self._is_footer(grid, start - 1):
-            start -= 1
+        for index in range(end - 1, max(-1, end - 1 - _LONGEST_FOOTER), -1):
+            if self._is_footer(grid, index):
+                # Only a note can begin a footer that holds broken lines: a blank line can't.
+                if start == index + 1 or grid.filled[index]:
+                    start = index
+            elif not grid.is_broken_prose(index):
+                break
         if start and grid.batch["fault"][start - 1].as_py() == CUT_SHORT:
             raise InputError(
                 f"The last line ({grid.line(start - 1):,}: {quoted(grid.text(start - 1))}) stops "
@@ -109,9 +119,32 @@ class FirstTable:
             is_comment[doubtful] = pc.match_substring_regex(first_cells, r"^#(\D|$)").to_numpy()
         self._skip(grid, np.flatnonzero(is_comment[:end]), "a comment")
         self._skip(grid, np.flatnonzero(grid.is_header[:end]), "the header again")
-        is_data = ((grid.filled > 0) & ~grid.is_header & ~is_comment)[:end]
+        is_section = self._sections(grid, faulty) & ~is_comment
+        self._skip(grid, np.flatnonzero(is_section[:end]), _SECTION)
+        is_data = ((grid.filled > 0) & ~grid.is_header & ~is_comment & ~is_section)[:end]
         rows = grid.batch.slice(0, end)
         return rows if is_data.all() else rows.filter(is_data)
+
+    def _sections(self, grid: "_Grid", faulty: np.ndarray) -> np.ndarray:
+        """Mark the lone words that head a run of rows, such as "Europe" above its countries."""
+        marks = np.zeros(len(grid.batch), bool)
+        is_full = (grid.filled > 1) & ~faulty
+        used = np.flatnonzero(grid.filled)
+        lone = used[:-1][(grid.filled[used[:-1]] == 1) & is_full[used[1:]]]
+        if len(lone):
+            cells = grid.columns[0].take(lone).fill_null("")
+            is_words = pc.and_not(
+                pc.match_substring_regex(cells, r"\pL\pL"),
+                pc.match_substring_regex(cells, _LIKE_ROW),
+            )
+            is_id = pc.is_in(cells, pc.unique(grid.columns[0].filter(is_full)))
+            lone = lone[pc.and_not(is_words, is_id).to_numpy()]
+        if self.has_sections is None and len(used):
+            self.has_sections = used[0] in lone and len(lone) > 1
+        # With its empty cells written out, such a row may as well be a unit without values.
+        is_sure = faulty[lone] | ((lone > 0) & (grid.filled[lone - 1] == 0))
+        marks[lone[is_sure | bool(self.has_sections)]] = True
+        return marks
 
     def _skip(self, grid: "_Grid", indices: np.ndarray, reason: str) -> None:
         if len(indices):
@@ -150,6 +183,18 @@ class _Grid:
             is_gap = pc.is_in(pc.utf8_upper(cells), pa.array([w for w in MISSING_WORDS if w[1:]]))
             wordy = wordy[~pc.or_(pc.match_substring_regex(cells, NUMERIC), is_gap).to_numpy()]
         return np.union1d(wordy, rows[self.starts_like_header[rows]])
+
+    def end_of_sound_rows(self) -> int:
+        """Return the row after the last that can't be part of a footer."""
+        is_sound = (self.filled > 1) & pc.is_null(self.batch["fault"]).to_numpy()
+        last = np.flatnonzero(is_sound).max(initial=-1)
+        return max(int(last) + 1, len(self.batch) - _LONGEST_FOOTER)
+
+    def is_broken_prose(self, index: int) -> bool:
+        """Return whether a row looks like a sentence that its commas have split."""
+        cells = self.cells(index)
+        is_odd = self.batch["fault"][index].is_valid or "".join(cells).count(" ") > 1
+        return is_odd and not has_number(cells[1:]) and not self.is_familiar(index)
 
     def cells(self, index: int) -> list[str]:
         return [column[index].as_py() or "" for column in self.columns]

@@ -54,6 +54,8 @@ class Table:
         read: yields the rows. Columns whose index isn't given may be left out.
         has_native_numbers: whether the file stores fractions as numbers, which the cells then
             spell with a point whatever its text uses.
+        blocks: under a header of two rows, the upper names that several columns share.
+        block: the name that the columns were chosen by, if some were.
     """
 
     names: list[str]
@@ -63,6 +65,8 @@ class Table:
     has_native_numbers: bool = False
     skipped: list[Skipped] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    blocks: list[str] = field(default_factory=list)
+    block: str | None = None
 
     def __post_init__(self) -> None:
         check_width(len(self.names))

@@ -48,7 +48,7 @@ class TextFile:
     @contextmanager
     def open(self) -> Iterator[IO[str]]:
         """Open the text, with every kind of line ending as a line feed."""
-        with _unpacked(self.path) as stream, io.TextIOWrapper(stream, self.encoding) as text:
+        with unpacked(self.path) as stream, io.TextIOWrapper(stream, self.encoding) as text:
             yield text
 
 
@@ -65,7 +65,7 @@ def without_marks(text: str) -> str:
 
 def examine(path: Path, declared: str | None) -> TextFile:
     """Find a file's encoding, and refuse one that is damaged, binary or past the limits."""
-    with _unpacked(path) as stream:
+    with unpacked(path) as stream:
         head = stream.read(4096)
     # A mark is sure, so one study can read both marked files and those it declares.
     marked = next((name for mark, name in _MARKS.items() if head.startswith(mark)), None)
@@ -93,7 +93,7 @@ def _unmarked_utf16(head: bytes) -> str | None:
 
 
 def _looks_western(path: Path) -> bool:
-    with _unpacked(path) as stream:
+    with unpacked(path) as stream:
         blocks = islice(iter(lambda: stream.read(_BLOCK_BYTES), b""), _WESTERN_SAMPLE_BLOCKS)
         return not any(not block.isascii() and _NOT_WESTERN.search(block) for block in blocks)
 
@@ -102,7 +102,7 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
     """Return the first line that doesn't decode, if any, checking the limits on the way."""
     decoder = codecs.getincrementaldecoder(encoding)()
     packed, done, unbroken = path.stat().st_size, 0, 0
-    with _unpacked(path) as stream:
+    with unpacked(path) as stream:
         while True:
             block = stream.read(_BLOCK_BYTES)
             check_expansion(done + len(block), packed)
@@ -117,19 +117,20 @@ def _first_bad_line(path: Path, encoding: str) -> int | None:
             if "\0" in text:
                 raise InputError(
                     "It holds zero bytes, so it is damaged or isn't text. nestflow reads CSV, "
-                    "Excel, Parquet, JSON Lines, DuckDB and SQLite files."
+                    "Excel, Parquet, JSON Lines, DuckDB, SQLite, Stata, SPSS, SAS and R files."
                 )
             done += len(block)
 
 
 def _line_at(path: Path, offset: int) -> int:
-    with _unpacked(path) as stream:
+    with unpacked(path) as stream:
         sizes = (min(_BLOCK_BYTES, offset - done) for done in range(0, offset, _BLOCK_BYTES))
         return 1 + sum(stream.read(size).count(b"\n") for size in sizes)
 
 
 @contextmanager
-def _unpacked(path: Path) -> Iterator[Any]:
+def unpacked(path: Path) -> Iterator[Any]:
+    """Open a file's bytes, through its archive if it has one."""
     with ExitStack() as stack:
         stream: Any = stack.enter_context(path.open("rb"))
         head = stream.peek(8)
@@ -145,6 +146,17 @@ def _unpacked(path: Path) -> Iterator[Any]:
             raise InputError(
                 f"The archive is cut short or damaged ({e}). Download or write it again."
             ) from None
+
+
+def unpacked_whole(path: Path) -> io.BytesIO:
+    """Return all of a file's bytes, refusing an archive that expands too far."""
+    whole, packed = io.BytesIO(), path.stat().st_size
+    with unpacked(path) as stream:
+        while block := stream.read(_BLOCK_BYTES):
+            whole.write(block)
+            check_expansion(whole.tell(), packed)
+    whole.seek(0)
+    return whole
 
 
 def _only_member(archive: zipfile.ZipFile) -> zipfile.ZipInfo:

@@ -38,6 +38,17 @@ def open_parquet(path: Path) -> Table:
     return Table(schema.names, "Parquet", read, has_native_numbers=_has_fractions(schema))
 
 
+def open_arrow(data: pa.Table, form: str) -> Table:
+    """Open a table that is in memory."""
+
+    def read(used: Collection[int]) -> Batches:
+        with _explained():
+            batches = data.select(list(used)).to_batches(_batch_rows(used))
+            yield from _numbered((batch.columns for batch in batches), used)
+
+    return Table(data.column_names, form, read, has_native_numbers=_has_fractions(data.schema))
+
+
 def open_duckdb(path: Path, choice: str | None) -> Table:
     """Open a table or view in a DuckDB file."""
     with _explained(), connect(path, read_only=True) as database:
@@ -51,7 +62,7 @@ def open_duckdb(path: Path, choice: str | None) -> Table:
             )
             for catalog, schema, name in found
         }
-        name = _choose_table(list(relations), choice)
+        name = choose_table(list(relations), choice)
         schema = database.sql(f"from {relations[name]}").limit(0).to_arrow_table().schema
 
     def read(used: Collection[int]) -> Batches:
@@ -80,7 +91,7 @@ def open_sqlite(path: Path, choice: str | None) -> Table:
             "select name from sqlite_master "
             "where type in ('table', 'view') and name not glob 'sqlite_*' order by name"
         ).fetchall()
-        name = _choose_table([row[0] for row in found], choice)
+        name = choose_table([row[0] for row in found], choice)
         names = [column[0] for column in select(database, "*").description]
 
     def read(used: Collection[int]) -> Batches:
@@ -101,13 +112,14 @@ def _from_sqlite(cells: tuple[object, ...]) -> pa.Array:
         return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
 
 
-def _choose_table(names: list[str], choice: str | None) -> str:
+def choose_table(names: list[str], choice: str | None) -> str:
+    """Return the table that the study names, or else the only one."""
     found = [name for name in names if choice is None or fold(name) == fold(choice)]
     if choice in names:
         return str(choice)
     if len(found) != 1:
         fault = "Set `table`." if choice is None else f"There is no table {quoted(choice)}."
-        raise InputError(f"{fault} The database holds {listed(names) or 'no tables'}.")
+        raise InputError(f"{fault} The file holds {listed(names) or 'no tables'}.")
     return found[0]
 
 

@@ -2,21 +2,16 @@
 
 import re
 import zipfile
-from collections.abc import Collection
-from datetime import date
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-import pyarrow as pa
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.phrases import listed, quoted
-from nestflow.tasks.readers.header import SAMPLE_ROWS, find_header, has_number
+from nestflow.tasks.phrases import quoted
+from nestflow.tasks.readers.header import SAMPLE_ROWS
 from nestflow.tasks.readers.limits import MAX_SHEET_CELLS, check_expansion
-from nestflow.tasks.readers.sections import FirstTable
-from nestflow.tasks.readers.table import Batches, Table, Wanted, fold, make_batch
+from nestflow.tasks.readers.sheets import likeliest_sheet, named_sheet, open_sheet
+from nestflow.tasks.readers.table import Table, Wanted
 from nestflow.tasks.study import InputFile
 
 _PARTS = ("xl/workbook.xml", "xl/workbook.bin", "content.xml")
@@ -59,27 +54,8 @@ def open_workbook(path: Path, settings: InputFile, wanted: Wanted) -> Table:
         raise InputError(
             f"The workbook can't be read ({error}). Save it again, without a password."
         ) from None
-    top = _as_text(values[: SAMPLE_ROWS + (settings.header_row or 0)])
-    header = find_header(top, range(1, len(top) + 1), wanted, settings.header_row)
-    first = 0 if header is None else header + 1
-
-    def batches() -> Batches:
-        columns = _as_text(list(zip(*values[first:], strict=True)))
-        if columns:
-            cells = {index: pa.array(column, pa.string()) for index, column in enumerate(columns)}
-            yield make_batch(cells, np.arange(first, len(values)) + 1)
-
-    def read(_used: Collection[int]) -> Batches:
-        titles = [cell for row in top[: header or 0] for cell in row if cell]
-        yield from FirstTable(table, titles).rows(batches())
-
-    table = Table(
-        [""] * len(top[0]) if header is None else top[header],
-        f"sheet {quoted(name)} of a workbook, data from row {first + 1}",
-        read,
-        has_native_numbers=any(type(v) is float and v % 1 for row in values for v in row),
-        warnings=warnings,
-    )
+    table = open_sheet(values, f"sheet {quoted(name)} of a workbook", settings, wanted)
+    table.warnings += warnings
     return table
 
 
@@ -88,40 +64,11 @@ def _choose_sheet(
 ) -> tuple[str, list[str]]:
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     names = [sheet.name for sheet in sheets]
-    if (choice := settings.sheet) is not None:
-        if isinstance(choice, int) and choice <= len(names):
-            return names[choice - 1], []
-        for name in names:
-            if fold(name) == fold(str(choice)):
-                return name, []
-        raise InputError(f"There is no sheet {quoted(str(choice))}. It has {listed(names)}.")
-    visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible] or names
-    if len(visible) == 1:
-        return visible[0], []
-    scores = {name: _score(book, name, wanted) for name in visible}
-    best = [name for name in visible if scores[name] == max(scores.values())]
-    if not best:
+    if not names:
         raise InputError("The workbook has no sheet of cells. Save the table in it.")
-    warning = (
-        f"Only the sheet {quoted(best[0])} was read, though {listed(best[1:])} could be meant. "
-        "Set `sheet` to choose."
+    if settings.sheet is not None:
+        return named_sheet(names, settings.sheet), []
+    visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible] or names
+    return likeliest_sheet(
+        visible, lambda name: book.get_sheet_by_name(name).to_python(nrows=SAMPLE_ROWS), wanted
     )
-    return best[0], [warning] if best[1:] else []
-
-
-def _score(book: CalamineWorkbook, name: str, wanted: Wanted) -> tuple[int, int]:
-    """Score a sheet by the wanted names in one of its rows, then by having rows of numbers."""
-    rows = _as_text(book.get_sheet_by_name(name).to_python(nrows=SAMPLE_ROWS))
-    return max(map(wanted.count_in, rows), default=0), min(3, sum(map(has_number, rows)))
-
-
-def _as_text(rows: list[Any]) -> list[list[str]]:
-    return [list(map(_text, row)) for row in rows]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
-    if isinstance(value, bool):
-        return str(value).upper()
-    return value.isoformat() if isinstance(value, date) else str(value).strip()

@@ -1,0 +1,87 @@
+"""A grid of cells that is held whole, as a workbook's sheet or a web page's table is."""
+
+from collections.abc import Callable, Collection, Sequence
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.phrases import listed, quoted
+from nestflow.tasks.readers.header import SAMPLE_ROWS, has_number
+from nestflow.tasks.readers.levels import find_heading, one_block
+from nestflow.tasks.readers.sections import FirstTable
+from nestflow.tasks.readers.table import Batches, Table, Wanted, fold, make_batch
+from nestflow.tasks.study import InputFile
+
+Grid = Sequence[Sequence[Any]]
+"""Rows of one length."""
+
+
+def open_sheet(values: Grid, place: str, settings: InputFile, wanted: Wanted) -> Table:
+    """Find the table in a grid. `place` says where the grid is, for users."""
+    top = _as_text(values[: SAMPLE_ROWS + (settings.header_row or 0)])
+    heading = find_heading(top, range(1, len(top) + 1), settings, wanted)
+    first = heading.data
+
+    def batches() -> Batches:
+        columns = _as_text(list(zip(*values[first:], strict=True)))
+        if columns:
+            cells = {index: pa.array(column, pa.string()) for index, column in enumerate(columns)}
+            yield make_batch(cells, np.arange(first, len(values)) + 1)
+
+    def read(_used: Collection[int]) -> Batches:
+        titles = [cell for row in top[: heading.top] for cell in row if cell]
+        yield from FirstTable(table, titles).rows(batches())
+
+    names = heading.names or []
+    table = Table(
+        names + [""] * (len(top[0]) - len(names)),
+        f"{place}, data from row {first + 1}",
+        read,
+        has_native_numbers=any(type(v) is float and v % 1 for row in values for v in row),
+    )
+    return one_block(table, heading, settings, wanted)
+
+
+def named_sheet(names: list[str], choice: str | int) -> str:
+    """Return the sheet that the study file chooses, by name or position."""
+    if isinstance(choice, int) and choice <= len(names):
+        return names[choice - 1]
+    for name in names:
+        if fold(name) == fold(str(choice)):
+            return name
+    raise InputError(f"There is no sheet {quoted(str(choice))}. It has {listed(names)}.")
+
+
+def likeliest_sheet(
+    names: list[str], top_of: Callable[[str], Grid], wanted: Wanted
+) -> tuple[str, list[str]]:
+    """Return the first sheet that suits best, and a warning if others suit as well."""
+    if len(names) == 1:
+        return names[0], []
+    scores = {name: _score(_as_text(top_of(name)), wanted) for name in names}
+    best = [name for name in names if scores[name] == max(scores.values())]
+    warning = (
+        f"Only the sheet {quoted(best[0])} was read, though {listed(best[1:])} could be meant. "
+        "Set `sheet` to choose."
+    )
+    return best[0], [warning] if best[1:] else []
+
+
+def _score(rows: list[list[str]], wanted: Wanted) -> tuple[int, int]:
+    """Score a sheet by the wanted names in one of its rows, then by having rows of numbers."""
+    return max(map(wanted.count_in, rows), default=0), min(3, sum(map(has_number, rows)))
+
+
+def _as_text(rows: Grid) -> list[list[str]]:
+    return [list(map(_text, row)) for row in rows]
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
+    if isinstance(value, bool):
+        return str(value).upper()
+    return value.isoformat() if isinstance(value, date) else str(value).strip()
