@@ -1,4 +1,5 @@
 -- One row a unit among those whose estimates are farthest from their raw values.
+-- `$sign` is -1 where lower is better, and else 1.
 with units as (
     select * from latest_predictions where cohort = $cohort and estimate is not null
 ),
@@ -10,6 +11,6 @@ movers as (
 select
     coalesce(label, unit) as name,
     movers.*,
-    (select count(*) + 1 from units where units.raw > movers.raw) as raw_rank
+    (select count(*) + 1 from units where $sign * units.raw > $sign * movers.raw) as raw_rank
 from movers
 order by abs(estimate - raw) desc, unit

@@ -1,6 +1,6 @@
 -- One row a unit of a repeatable sample from a cohort, for plots.
 with chosen as (
-    select unit, n_replicates, raw, estimate, "precision"
+    select unit, n_replicates, raw, estimate, "precision", lower, upper, q_value
     from latest_predictions
     where cohort = $cohort and estimate is not null and raw is not null
     order by hash(unit), unit

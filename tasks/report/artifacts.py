@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TypedDict
 
 from nestflow.tasks.report.layout import markdown_table, markdown_text
-from nestflow.tasks.report.overview import Listing, leaders_table, metrics_table, read_overview
+from nestflow.tasks.report.listings import Listing, ends_table, metrics_table
+from nestflow.tasks.report.overview import read_overview
 from nestflow.tasks.results.reading import open_results, records
 
-_COHORTS, _VERDICTS, _UNITS, _NOTES = 3, 50, 10, 20
+_COHORTS, _VERDICTS, _UNITS, _NOTES, _POINTS = 3, 50, 10, 20, 2000
 
 
 class Artifact(TypedDict):
@@ -26,26 +27,30 @@ def artifact_key(study: str, name: str) -> str:
 
 
 def build_artifacts(results: Path) -> list[Artifact]:
-    """Return the verdict, and the largest cohorts' top units, metrics and plot."""
+    """Return the verdict, and the largest cohorts' top and bottom units, metrics and plot."""
     # Matplotlib is slow to load, and a run with nothing new has no use for it.
     from nestflow.tasks.report import plots
 
     with open_results(results) as connection:
         overview = read_overview(connection)
-        verdict = [f"## {markdown_text(overview.headline)}"]
-        if len(overview.verdicts) > 1:
-            rows = [[v["cohort"], f"{v['n_units']:,}", v["sentence"]] for v in overview.verdicts]
-            verdict.append(markdown_table(["cohort", "units", "verdict"], rows[:_VERDICTS], (0, 2)))
-        notes = filter(None, [overview.frequency_note, *overview.notes[:_NOTES]])
+        cohorts = overview.cohorts
+        verdict = [f"## {markdown_text(overview.headline)}", markdown_text(overview.finds())]
+        if len(cohorts) > 1:
+            rows = [[c["cohort"], f"{c['n_units']:,}", c["sentence"]] for c in cohorts[:_VERDICTS]]
+            verdict.append(markdown_table(["cohort", "units", "verdict"], rows, (0, 2)))
+        notes = [*overview.legend, *overview.notes[:_NOTES]]
         verdict.append("\n".join(f"- {markdown_text(note)}" for note in notes))
         pages: dict[str, list[str]] = {"verdict": verdict, "top units": [], "metrics": []}
-        cohorts = [verdict["cohort"] for verdict in overview.verdicts[:_COHORTS]]
-        for cohort in cohorts:
-            if leaders := records(connection, "leaders", cohort=cohort, most=_UNITS):
-                pages["top units"].append(_section(cohort, leaders_table(overview, leaders)))
-            if metrics := records(connection, "metrics", cohort=cohort):
-                pages["metrics"].append(_section(cohort, metrics_table(overview, metrics)))
-        points = records(connection, "points", cohort=cohorts[0], most=plots.MOST_POINTS)
+        for cohort in cohorts[:_COHORTS]:
+            name = cohort["cohort"]
+            if ends := records(connection, "ends", cohort=name, most=_UNITS):
+                pages["top units"].append(_section(name, ends_table(overview, cohort, ends)))
+            if metrics := records(connection, "metrics", cohort=name):
+                pages["metrics"].append(_section(name, metrics_table(overview, metrics)))
+        if pages["top units"] and overview.legend:
+            pages["top units"].insert(0, markdown_text(" ".join(overview.legend)))
+        largest = cohorts[0]["cohort"]
+        points = records(connection, "points", cohort=largest, most=_POINTS)
 
     def artifact(name: str, about: str, content: str, is_image: bool) -> Artifact:
         key = artifact_key(overview.run["study"], name)
@@ -56,8 +61,8 @@ def build_artifacts(results: Path) -> list[Artifact]:
         for name, blocks in pages.items()
         if blocks
     ]
-    if plot := plots.raw_against_estimate(points):
-        about = f"{plot.title}, cohort {markdown_text(cohorts[0])}. {plot.caption}"
+    if plot := plots.raw_against_estimate(points, overview.per):
+        about = f"{plot.title}, cohort {markdown_text(largest)}. {plot.caption}"
         artifacts.append(artifact("raw against estimate", about, plot.image, True))
     return artifacts
 

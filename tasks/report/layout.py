@@ -1,32 +1,34 @@
 """Tables as plain text and as Markdown, in which users' text stays text."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Sequence
+from io import StringIO
+
+from rich.box import Box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
 from nestflow.tasks.phrases import printable
 
 Cells = Sequence[str]
+# Dashes under the header and no other line, so that any terminal and any log can show it.
+_RULE = Box("\n".join(["    ", "    ", " -- ", *["    "] * 5]), ascii=True)
 
 
 def text_table(header: Cells, rows: Sequence[Cells], text_columns: Collection[int]) -> str:
     """Return aligned columns: text to the left, numbers to the right."""
-    lines = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(_width, column)) for column in zip(*lines, strict=True)]
-    lines.insert(1, ["-" * width for width in widths])
-
-    def pad(index: int, cell: str) -> str:
-        space = " " * (widths[index] - _width(cell))
-        return cell + space if index in text_columns else space + cell
-
-    return "\n".join("  ".join(map(pad, range(len(line)), line)).rstrip() for line in lines)
-
-
-def _width(text: str) -> int:
-    if text.isascii():
-        return len(text)
-    wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
-    return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))
+    table = Table(box=_RULE, show_edge=False, padding=(0, 1, 0, 0), pad_edge=False)
+    for index, name in enumerate(header):
+        table.add_column(
+            Text(printable(name)), justify="left" if index in text_columns else "right"
+        )
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    # Wide enough that no cell is folded or cut: a row stays one line, for grep and for logs.
+    out = StringIO()
+    Console(file=out, width=10**7, color_system=None, force_jupyter=False).print(table)
+    return "\n".join(line.rstrip() for line in out.getvalue().splitlines())
 
 
 def markdown_text(text: str) -> str:

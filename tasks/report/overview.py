@@ -1,19 +1,20 @@
 """What the summary, the artifacts and the report all say, read from the results file."""
 
-import math
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+import json
+from collections import Counter
 from dataclasses import dataclass
-from statistics import geometric_mean
+from functools import cached_property
 
 from nest_core import FAMILIES
+from nest_core.families import Family
 from nest_core.results.status import MEANINGS
 from nestflow.tasks.database import Connection
-from nestflow.tasks.errors import InputError
-from nestflow.tasks.phrases import counted
+from nestflow.tasks.errors import InputError, suggest
+from nestflow.tasks.phrases import counted, listed, quoted
+from nestflow.tasks.report.numbers import NumberFormat, usual_base
 from nestflow.tasks.results.reading import Record, records
 
-METRICS = ("TSE", "NSE", "WAE", "WSE", "SSE", "TSEp")
+FALSE_RATE = 0.05
 STATUS_MEANINGS = {status.value: meaning for status, meaning in MEANINGS.items()} | {
     "failed": "The fit of its cohort failed."
 }
@@ -24,6 +25,10 @@ _VERDICT_COUNTS = {
     "unchecked": "the estimates are unchecked in {}",
     "failed": "the fit failed in {}",
 }
+_AIMS = {
+    "future": 'The estimates say what to expect of each unit next (aim = "future").',
+    "past": 'The estimates are of each unit\'s average so far (aim = "past").',
+}
 
 
 @dataclass(frozen=True)
@@ -31,21 +36,44 @@ class Overview:
     """The latest run that has results.
 
     Attributes:
-        verdicts: one a cohort, the largest first.
+        cohorts: the rows of `sql/reading/cohorts.sql`, the largest cohort first.
         notes: each distinct warning, fallback and failure, as a sentence.
     """
 
     run: Record
-    verdicts: list[Record]
+    cohorts: list[Record]
     notes: list[str]
+
+    @property
+    def family(self) -> Family:
+        return FAMILIES[self.run["family"]]
+
+    @property
+    def better(self) -> str:
+        """The end that has rank 1. Runs of format 1 don't say, and had no choice."""
+        return self.run["better"] or "higher"
+
+    @property
+    def sign(self) -> int:
+        """What makes the better of two values the larger."""
+        return -1 if self.better == "lower" else 1
+
+    @cached_property
+    def per(self) -> int:
+        """What values are multiplied by to be shown: more than 1 for rare events."""
+        return usual_base(self.run["usual_size"]) if self.family.rate_of else 1
+
+    @property
+    def is_annualised(self) -> bool:
+        return self.family.is_ratio and bool(self.run["periods_per_year"])
 
     @property
     def headline(self) -> str:
         """The verdict on the whole study, in a sentence."""
-        if len(self.verdicts) == 1:
-            return self.verdicts[0]["sentence"]
-        counts = Counter(verdict["verdict"] for verdict in self.verdicts)
-        total = len(self.verdicts)
+        if len(self.cohorts) == 1:
+            return self.cohorts[0]["sentence"]
+        counts = Counter(cohort["verdict"] for cohort in self.cohorts)
+        total = len(self.cohorts)
         if len(counts) == 1:
             everywhere = "both cohorts" if total == 2 else f"all {total:,} cohorts"
             return _VERDICT_COUNTS[next(iter(counts))].format(everywhere).capitalize() + "."
@@ -53,20 +81,78 @@ class Overview:
         return f"Of {total:,} cohorts, {'; '.join(parts)}."
 
     @property
-    def is_annualised(self) -> bool:
-        return FAMILIES[self.run["family"]].is_ratio and bool(self.run["periods_per_year"])
+    def legend(self) -> list[str]:
+        """Sentences that say what the numbers are."""
+        said = [f"Each value is a difference: {self.run['contrast']}."] * bool(self.run["contrast"])
+        aims = Counter(cohort["aim"] for cohort in self.cohorts if cohort["aim"])
+        for aim, count in aims.most_common():
+            where = f" in {counted(count, 'cohort')}." if len(aims) > 1 else "."
+            said.append(_AIMS[aim].removesuffix(".") + where)
+        if self.better == "lower":
+            said.append("Lower is better, so rank 1 has the lowest estimate.")
+        if self.per > 1:
+            said.append(f"Rates are shown per {self.per:,} {self.family.rate_of}.")
+        if self.is_annualised:
+            said.append(
+                f"Ratios are per {self.run['frequency'].replace('_', ' ')}, and annualised by the "
+                f"square root of {self.run['periods_per_year']:g}."
+            )
+        elif self.family.is_ratio:
+            said.append(
+                "Ratios are per period. Set `periods_per_year` in [source] to annualise them."
+            )
+        return said
+
+    def cohort(self, name: str) -> Record:
+        """Return a cohort's row, or refuse its name."""
+        known = {cohort["cohort"]: cohort for cohort in self.cohorts}
+        if name not in known:
+            advice = suggest(name, known) or f" The cohorts are {listed(list(known))}."
+            raise InputError(f"There is no cohort {quoted(name)}.{advice}")
+        return known[name]
+
+    def number_format(self, cohort: Record) -> NumberFormat:
+        """Return the format of a cohort's values."""
+        return NumberFormat([cohort["low"], cohort["high"]], self.per, bool(cohort["is_positive"]))
+
+    def count_sure(self, cohort: Record) -> tuple[int, int]:
+        """Return how many of a cohort's units are surely better, and how many surely worse."""
+        above, below = cohort["n_above"], cohort["n_below"]
+        return (above, below) if self.sign > 0 else (below, above)
+
+    def finds(self, cohort: Record | None = None) -> str:
+        """Say how many units are surely on either side of the threshold, in a cohort or in all."""
+        cohorts = [cohort] if cohort else self.cohorts
+        judged = [each for each in cohorts if each["has_decisions"]]
+        if not judged:
+            return f"No unit can be called surely better or surely worse: {self._why_unjudged()}."
+        better, worse = map(sum, zip(*map(self.count_sure, judged), strict=True))
+        is_average = not self.run["contrast"] and self._given_threshold is None
+        if is_average and len(cohorts) > 1:
+            line = "their cohort's average"
+        else:
+            line = "the average, " * is_average + self._show_threshold(judged[0], is_average)
+        good, bad = ("above", "below")[:: self.sign]
+        left = len(cohorts) - len(judged)
+        return (
+            f"At a {FALSE_RATE:.0%} false rate, {counted(better, 'unit')} "
+            f"{'is' if better == 1 else 'are'} surely better ({good} {line}) "
+            f"and {worse:,} surely worse ({bad} it)."
+        ) + f" That leaves out {counted(left, 'cohort')} with no q-values." * bool(left)
 
     @property
-    def frequency_note(self) -> str | None:
-        """For Sharpe ratios, the period that they refer to."""
-        if not FAMILIES[self.run["family"]].is_ratio:
-            return None
-        if not self.is_annualised:
-            return "Ratios are per period. Set `periods_per_year` in [source] to annualise them."
-        return (
-            f"Ratios are per {self.run['frequency'].replace('_', ' ')}, and annualised by the "
-            f"square root of {self.run['periods_per_year']:g}."
-        )
+    def _given_threshold(self) -> float | None:
+        return json.loads(self.run["settings"] or "{}").get("model", {}).get("threshold")
+
+    def _show_threshold(self, cohort: Record, is_average: bool) -> str:
+        value = cohort["threshold"]
+        shown = self.number_format(cohort)(value) if is_average else f"{value * self.per:,.10g}"
+        return shown + f" per {self.per:,}" * (self.per > 1 and value != 0)
+
+    def _why_unjudged(self) -> str:
+        if self.run["better"] is None:
+            return "an earlier nestflow made these results, so run the study again"
+        return f"{self.run['primary_method']} gave no q-values here"
 
 
 def read_overview(connection: Connection) -> Overview:
@@ -75,13 +161,9 @@ def read_overview(connection: Connection) -> Overview:
     if not runs:
         [(error,)] = connection.sql("select arg_max_null(error, run_id) from runs").fetchall()
         raise InputError(f"No run has succeeded yet. The last one said: {error}")
-    verdicts = rows_of(connection, "from latest_verdicts order by n_units desc, cohort")
-    notes = [_phrase(note, len(verdicts)) for note in records(connection, "notes")]
-    return Overview(runs[0], verdicts, notes)
-
-
-def rows_of(connection: Connection, statement: str) -> list[Record]:
-    return connection.sql(statement).to_arrow_table().to_pylist()
+    cohorts = records(connection, "cohorts", false_rate=FALSE_RATE)
+    notes = [_phrase(note, len(cohorts)) for note in records(connection, "notes")]
+    return Overview(runs[0], cohorts, notes)
 
 
 def _phrase(note: Record, n_cohorts: int) -> str:
@@ -94,71 +176,3 @@ def _phrase(note: Record, n_cohorts: int) -> str:
         where.append(f"split {note['split']}")
     failed = "Failed: " if note["kind"] == "failure" else ""
     return failed + note["note"] + (f" ({', '.join(where)})" if where else "")
-
-
-@dataclass(frozen=True)
-class Listing:
-    """Cells as text. The columns in `text_columns` are aligned left, the rest right."""
-
-    caption: str
-    header: list[str]
-    rows: list[list[str]]
-    text_columns: tuple[int, ...] = (0,)
-
-
-def leaders_table(overview: Overview, leaders: Sequence[Record]) -> Listing:
-    """Return the top units, with the raw value beside the estimate."""
-    columns = {"raw": "raw", "estimate": "estimate"}
-    if any(leader["lower"] is not None for leader in leaders):
-        columns |= {"lower": "lower", "upper": "upper"}
-    if overview.is_annualised:
-        columns["annualised"] = "annualised_estimate"
-    show = NumberFormat([leader["estimate"] for leader in leaders])
-    rows = [
-        [
-            *(str(leader["rank"]), leader["name"], f"{leader['n_replicates']:,}"),
-            *(show(leader[column]) for column in columns.values()),
-        ]
-        for leader in leaders
-    ]
-    return Listing("Top units", ["rank", "unit", "replicates", *columns], rows, (1,))
-
-
-def metrics_table(overview: Overview, metrics: Sequence[Record]) -> Listing:
-    """Return each method's errors over the baseline's, averaged geometrically over splits."""
-    ratios: dict[str, dict[str, list[float | None]]] = defaultdict(lambda: defaultdict(list))
-    for row in metrics:
-        ratios[row["method"]][row["metric"]].append(row["relative"])
-    shown = [name for name in METRICS if any(name in each for each in ratios.values())]
-
-    def average(values: list[float | None]) -> str:
-        known = [value for value in values if value is not None]
-        return f"{geometric_mean(known):.3f}" if known and len(known) == len(values) else "–"
-
-    primary = overview.run["primary_method"]
-    rows = [
-        [method, *(average(ratios[method][name]) for name in shown)]
-        for method in sorted(ratios, key=lambda method: (method != primary, method))
-    ]
-    splits = list(dict.fromkeys(row["split"] for row in metrics))
-    when = f"from {splits[0]}" if len(splits) == 1 else f"over {len(splits)} splits"
-    caption = f"Held-out error {when}, relative to {overview.run['baseline']} (under 1 is better)"
-    return Listing(caption, ["method", *shown], rows)
-
-
-class NumberFormat:
-    """Shows numbers with enough digits, the same for all, to tell some typical ones apart."""
-
-    def __init__(self, typical: Sequence[float | None]) -> None:
-        values = sorted(value for value in typical if value is not None and math.isfinite(value))
-        size = abs(values[len(values) // 2]) if values else 0
-        spread = (values[-1] - values[0]) if values else 0
-        finest = min((x for x in (size / 100, spread / 10) if x > size * 1e-9), default=0.01)
-        self._decimals = max(0, -math.floor(math.log10(finest)))
-
-    def __call__(self, value: float | None) -> str:
-        if value is None:
-            return "–"
-        if self._decimals > 9 or abs(value) >= 1e13:
-            return f"{value:.4g}"
-        return f"{value:z,.{self._decimals}f}"

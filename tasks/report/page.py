@@ -1,31 +1,33 @@
 """The report: one HTML page that needs nothing else."""
 
+from base64 import b64encode
 from collections.abc import Sequence
-from importlib.resources import files
+from hashlib import sha256
+from math import isfinite
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, StrictUndefined
-
 from nest_core.methods.auto import MEANINGS as ESTIMATOR_MEANINGS
 from nestflow.tasks.database import Connection
-from nestflow.tasks.errors import InputError, suggest
-from nestflow.tasks.phrases import counted, listed, printable, quoted
-from nestflow.tasks.report import plots
-from nestflow.tasks.report.overview import (
-    STATUS_MEANINGS,
-    NumberFormat,
-    Overview,
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.report import fit_plots, plots
+from nestflow.tasks.report.explorer import pack_units
+from nestflow.tasks.report.listings import (
+    effects_table,
     metrics_table,
-    read_overview,
-    rows_of,
+    unit_cells,
+    unit_columns,
+    with_gaps,
 )
+from nestflow.tasks.report.overview import STATUS_MEANINGS, Overview, read_overview
+from nestflow.tasks.report.templates import fill_template, resource
 from nestflow.tasks.results.reading import Record, open_results, records
 from nestflow.tasks.results.workspace import write_whole
 from nestflow.tasks.study import Study
 
 DETAILED_COHORTS = 8
-_LISTED_COHORTS, _LEADERS, _MOVERS, _REASONS, _NOTES = 2000, 15, 8, 30, 50
+_MOST_BYTES = 9_900_000
+_LISTED_COHORTS, _ENDS, _MOVERS, _LEVELS, _REASONS, _NOTES = 2000, 10, 8, 5, 30, 50
 
 
 def write_report(study: Study, out: Path | None, cohorts: Sequence[str] = ()) -> Path:
@@ -44,87 +46,87 @@ def write_report(study: Study, out: Path | None, cohorts: Sequence[str] = ()) ->
 
 def render(results: Path, cohorts: Sequence[str] = ()) -> str:
     """Return the page, with `cohorts` in full; by default the largest few."""
+    script = resource("explorer.js")
     with open_results(results) as connection:
         overview = read_overview(connection)
-        verdicts = {verdict["cohort"]: verdict for verdict in overview.verdicts}
-        for cohort in cohorts:
-            if cohort not in verdicts:
-                advice = suggest(cohort, verdicts) or f" The cohorts are {listed(list(verdicts))}."
-                raise InputError(f"There is no cohort {quoted(cohort)}.{advice}")
-        detailed = list(dict.fromkeys(cohorts)) or list(verdicts)[:DETAILED_COHORTS]
+        detailed = list(map(overview.cohort, dict.fromkeys(cohorts)))
+        detailed = detailed or overview.cohorts[:DETAILED_COHORTS]
+        loads = connection.sql("from loads where is_current order by role desc, load_id")
         context = {
             "overview": overview,
             "run": overview.run,
-            "listed": overview.verdicts[:_LISTED_COHORTS],
-            "anchors": {cohort: f"cohort-{number}" for number, cohort in enumerate(detailed, 1)},
-            "tops": {top["cohort"]: top for top in records(connection, "first_in_cohort")},
-            "sections": [_section(connection, overview, verdicts[name]) for name in detailed],
-            "loads": rows_of(connection, "from loads where is_current order by role desc, load_id"),
+            "loads": loads.to_arrow_table().to_pylist(),
+            "columns": unit_columns(overview, overview.cohorts),
+            "listed": overview.cohorts[:_LISTED_COHORTS],
+            "anchors": {c["cohort"]: f"cohort-{number}" for number, c in enumerate(detailed, 1)},
+            "sections": [_section(connection, overview, cohort) for cohort in detailed],
             "rejected": records(connection, "rejected", most=_REASONS),
             "statuses": records(connection, "statuses", cohort=None),
             "most_notes": _NOTES,
             "most_points": plots.MOST_POINTS,
             "status_meanings": STATUS_MEANINGS,
             "estimator_meanings": ESTIMATOR_MEANINGS,
-            "style": _resource("report.css"),
+            "style": resource("report.css"),
+            "script": script,
+            "script_hash": b64encode(sha256(script.encode()).digest()).decode(),
         }
-    environment = Environment(
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-    )
-    environment.filters |= {
-        "counted": counted,
-        "commas": "{:,}".format,
-        "file_name": lambda path: Path(path).name,
-    }
-    return environment.from_string(_resource("report.html")).render(context)
+        room = _MOST_BYTES - len(fill_template("report.html", **context, packed=None).encode())
+        packed = pack_units(connection, overview, room)
+    return fill_template("report.html", **context, packed=packed)
 
 
-def _section(connection: Connection, overview: Overview, verdict: Record) -> dict[str, Any]:
+def _section(connection: Connection, overview: Overview, cohort: Record) -> dict[str, Any]:
     def read(query: str, **more: int) -> list[Record]:
-        return records(connection, query, cohort=verdict["cohort"], **more)
+        return records(connection, query, cohort=cohort["cohort"], **more)
 
-    leaders, metrics = read("leaders", most=_LEADERS), read("metrics")
-    points = read("points", most=plots.MOST_POINTS)
-    run = overview.run
+    run, per, show = overview.run, overview.per, overview.number_format(cohort)
+    ends, metrics = read("ends", most=_ENDS), read("metrics")
+    points, effects = read("points", most=plots.MOST_POINTS), read("effects", most=_LEVELS)
+    periods = [effect for effect in effects if effect["term"] == "period"]
+    terms = [effect for effect in effects if effect["term"] != "period"]
     figures = (
-        plots.raw_against_estimate(points),
-        plots.shrinkage_against_evidence(points),
+        plots.volcano(overview, cohort, points),
+        plots.funnel(overview, cohort, points),
+        plots.fitted_prior(overview, points),
+        plots.raw_against_estimate(points, per),
+        fit_plots.promised_against_found(read("calibration"), per),
+        fit_plots.methods_over_time(metrics, run["primary_method"], run["baseline"]),
+        fit_plots.period_effects(periods, overview.family.effect_scale),
+    )
+    workings = (
+        plots.shrinkage_against_evidence(points, per),
         plots.variances(points),
-        plots.methods_over_time(metrics, run["primary_method"], run["baseline"]),
-        plots.bandwidth_criterion(read("bandwidths")),
+        fit_plots.bandwidth_criterion(read("bandwidths")),
     )
     return {
-        "verdict": verdict,
-        "leaders": _with_positions(leaders),
-        "has_intervals": any(leader["lower"] is not None for leader in leaders),
-        "movers": read("movers", most=_MOVERS),
-        "show": NumberFormat([leader["estimate"] for leader in leaders]),
+        "cohort": cohort,
+        "columns": unit_columns(overview, [cohort]),
+        "ends": [
+            unit_cells(overview, cohort, unit, show)
+            | {"skipped": skipped, "id": unit["unit"], "marks": marks}
+            for (skipped, unit), marks in zip(with_gaps(ends), _marks(ends), strict=True)
+        ],
+        "movers": read("movers", most=_MOVERS, sign=overview.sign),
+        "show": show,
         "plots": [figure for figure in figures if figure],
+        "workings": [figure for figure in workings if figure],
+        "effects": effects_table(terms) if terms else None,
         "metrics": metrics_table(overview, metrics) if metrics else None,
         "blend": read("blend"),
         "statuses": read("statuses"),
     }
 
 
-def _with_positions(leaders: list[Record]) -> list[Record]:
-    """Add where each leader's marks go, in percent of the width of the bar beside it."""
-    marks = ("raw", "estimate", "lower", "upper")
-    values = [leader[mark] for leader in leaders for mark in marks if leader[mark] is not None]
+def _marks(units: Sequence[Record]) -> list[dict[str, float]]:
+    """Return where each unit's marks go, in percent of the width of the bar beside it."""
+    names = ("raw", "estimate", "lower", "upper")
+    known = [
+        {name: unit[name] for name in names if unit[name] is not None and isfinite(unit[name])}
+        for unit in units
+    ]
+    values = [value for marks in known for value in marks.values()]
     low, high = min(values, default=0), max(values, default=0)
     return [
-        leader
-        | {
-            f"{mark}_at": round(100 * (leader[mark] - low) / (high - low or 1), 1)
-            for mark in marks
-            if leader[mark] is not None
-        }
-        for leader in leaders
+        {name: round(100 * (value - low) / (high - low or 1), 1) for name, value in marks.items()}
+        for marks in known
     ]
-
-
-def _resource(name: str) -> str:
-    return files(__package__).joinpath(name).read_text(encoding="utf-8")

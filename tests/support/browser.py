@@ -18,7 +18,7 @@ _QUIET = [
 
 
 @contextmanager
-def open_page(origin, width=1280):
+def open_page(origin, width=1280, **options):
     """Yield a page and the list of addresses outside `origin` that it asked for, in vain."""
     names = (os.environ.get("CHROMIUM", "chromium"), "chromium-browser", "google-chrome")
     executable = next(filter(None, map(shutil.which, names)), None)
@@ -35,7 +35,7 @@ def open_page(origin, width=1280):
 
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=executable, args=_QUIET)
-        page = browser.new_page(viewport={"width": width, "height": 900})
+        page = browser.new_page(viewport={"width": width, "height": 900}, **options)
         page.route("**/*", guard)
         yield page, refused
         browser.close()

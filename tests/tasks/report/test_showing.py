@@ -8,11 +8,13 @@ import subprocess
 import sys
 
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from nestflow.flows.cli import main
-from nestflow.tasks.report.layout import markdown_table
-from nestflow.tasks.report.overview import NumberFormat
+from nestflow.tasks.report.layout import markdown_table, text_table
+from nestflow.tasks.report.numbers import NumberFormat
 from nestflow.tasks.report.terminal import summarise
 from support.browser import open_page
 from support.lab import NEST, Lab, panel
@@ -23,17 +25,18 @@ COHORT = "O'Neill's </h2> \"group\""
 
 
 @pytest.fixture(scope="module")
-def shown(prefect_server, tmp_path_factory):
+def shown(tmp_path_factory):
     frame = panel(n=40, groups=[COHORT, "b"])
     frame.loc[frame.unit.isin(["u000", "u001", "u002"]), "value"] += 5
     names = {"u000": MARKUP, "u001": FORMULA, "u002": "\x1b[31m" + "Long" * 30}
     frame = frame.replace({"unit": names}).astype({"value": str})
     frame.loc[50, "value"] = "<b>oops</b>"
     lab = Lab(tmp_path_factory.mktemp("it's a [folder]"))
-    lab.data(frame).describe("[evaluate]\nholdout_from = [2015, 2016]\n").run()
+    lab.data(frame).describe("[evaluate]\nholdout_from = [2015, 2016]\n").run_directly()
     return lab
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_report_in_a_browser(shown, width):
     assert main(["report", str(shown.study)]) == 0
@@ -45,10 +48,14 @@ def test_the_report_in_a_browser(shown, width):
         assert "cohorts" in page.locator("h1").inner_text()
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert page.locator("h2", has_text=COHORT).count() == 1
-        assert page.locator(".leaders").first.locator("td", has_text=MARKUP).is_visible()
+        assert page.locator("#cohort-1 .leaders td", has_text=MARKUP).is_visible()
         assert "<b>oops</b>" in page.locator("#input").inner_text()
         assert page.locator(".movers").count() == page.locator(".metrics").count() == 2
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth)") == [630] * 10
+        widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+        assert set(widths) == {630}
+        for title in ("Funnel plot", "The fitted prior"):
+            assert page.get_by_alt_text(title).count() == 2
+        assert page.get_by_alt_text("Volcano plot").count() == 0
 
 
 def test_the_summary_has_the_verdict_top_units_and_metrics_as_plain_text(shown):
@@ -58,6 +65,14 @@ def test_the_summary_has_the_verdict_top_units_and_metrics_as_plain_text(shown):
     assert "\x1b" not in summary
 
 
+def test_a_terminal_table_aligns_wide_letters_and_reads_no_markup():
+    rows = [["東京", "1.5"], ["[red]:smile:", "10.25"], ["x" * 200, "1"]]
+    header, rule, tokyo, marked, long = text_table(["unit", "value"], rows, (0,)).splitlines()
+    assert len(header) == len(rule) == len(marked) == len(long) == len(tokyo) + 2
+    assert marked.split() == rows[1]
+    assert tokyo.endswith(" 1.5")
+
+
 def test_markdown_shows_names_as_they_are():
     name = "- <b>a</b> | [x](y) *z* `c` & www.example.com"
     shown = MarkdownIt().enable("table").render(markdown_table(["unit"], [[name]], (0,)))
@@ -65,8 +80,11 @@ def test_markdown_shows_names_as_they_are():
     assert cell == html.escape(name).replace("www.", "<code>www.</code>")
 
 
-def test_a_report_on_many_cohorts_details_a_few_and_lists_all(lab, capsys):
-    lab.data(panel(n=2, groups=[f"g{number}" for number in range(300)])).describe(NEST).run()
+def test_a_report_on_many_cohorts_details_a_few_and_lists_all(tmp_path, capsys):
+    lab = Lab(tmp_path)
+    lab.data(panel(n=2, groups=[f"g{number}" for number in range(300)])).describe(
+        NEST
+    ).run_directly()
     report = lab.folder / "study.html"
     assert main(["report", str(lab.study)]) == 0
     assert report.read_text().count('<section id="cohort-') == 8
@@ -151,3 +169,14 @@ def test_the_commands_that_run_no_flow_never_import_prefect(shown, tmp_path):
 )
 def test_numbers_show_enough_digits_to_differ(typical, expected):
     assert NumberFormat(typical)(typical[0]) == expected
+
+
+def test_no_rate_reads_as_zero_however_small():
+    show = NumberFormat([2e-5, 9e-4], per=100_000, is_positive=True)
+    assert [show(x) for x in (9e-4, 2e-5, 3e-8, 0)] == ["90.0", "2.0", "0.0030", "0.0"]
+
+
+@given(st.floats(1e-12, 1e12), st.floats(1e-3, 1))
+def test_a_positive_number_reads_back_within_its_second_digit(high, share):
+    shown = NumberFormat([high * share, high], is_positive=True)(high * share)
+    assert float(shown.replace(",", "")) == pytest.approx(high * share, rel=0.051)
