@@ -7,11 +7,11 @@ select
     unit,
     label,
     n_replicates,
-    fitted.* exclude (unit_id, estimate, model_estimate),
+    fitted.* exclude (unit_id, estimate, model_estimate, forecast, model_forecast),
     fitted.estimate = raw as is_raw,
     nullif(fitted.estimate, raw) as estimate,
     nullif(fitted.model_estimate, fitted.estimate) as model_estimate,
-    $periods_per_year as periods_per_year
+    if($is_ratio, coalesce(units.periods_per_year, $periods_per_year), null) as periods_per_year
 from fitted
 join units using (unit_id)
 join split_stats using (unit_id)

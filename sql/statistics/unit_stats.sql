@@ -1,10 +1,13 @@
 -- One row a unit: its sufficient statistics on the model's scale.
+-- A row may stand for several replicates, whose own `squares` then add to the variance.
 -- Rows of infinite weight are exact, so they alone set the mean. Where every weight is zero, the
 -- rows count equally. The variance is null for a single replicate.
 with extremes as (
     select
         {{keys}},
-        count(*) as n_replicates,
+        sum(multiplicity)::bigint as n_replicates,
+        sum(events) as events,
+        fsum(squares) as within,
         fsum(weight) filter (isfinite(weight)) as finite_weight,
         max(weight) as top_weight,
         min(value) as low,
@@ -20,6 +23,8 @@ centres as (
     select
         {{keys}},
         n_replicates,
+        events as total_events,
+        within,
         if(isinf(top_weight), top_weight, finite_weight) as total_weight,
         -- Clamping gives a constant unit its value exactly, and so a variance of exactly zero.
         least(high, greatest(low, case
@@ -35,8 +40,9 @@ select
     n_replicates,
     total_weight,
     mean,
-    fsum(if(isinf(weight), 0, weight * (value - mean) * (value - mean)))
-        / nullif(n_replicates - 1, 0) as variance
+    (within + fsum(if(isinf(weight), 0, weight * (value - mean) * (value - mean))))
+        / nullif(n_replicates - 1, 0) as variance,
+    total_events as events
 from {{rows}}
 join centres using ({{keys}})
-group by {{keys}}, n_replicates, total_weight, mean
+group by {{keys}}, n_replicates, total_weight, mean, within, total_events

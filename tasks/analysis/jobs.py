@@ -1,14 +1,14 @@
 """The unit of work, one cohort in one split, and how jobs are keyed and batched."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nest_core import METHODS, Rows, Sample, Settings, Summary
+from nest_core import METHODS, Factor, Rows, Sample, Settings, Summary
 from nestflow.tasks.phrases import printable
 from nestflow.tasks.study import Study
 from nestflow.tasks.versions import algorithm_version
@@ -45,23 +45,28 @@ class Job:
 
         The statistics are safe to hash because SQL sums each unit's rows in one fixed order.
         """
-        settings = replace(self.settings, level=0.5, threshold=None)
+        settings = replace(self.settings, level=0.5, threshold=None, better="higher", top=1)
         digest = hashlib.sha256(repr((algorithm_version(), purpose, settings)).encode())
-        if (sample := self.sample) is not None:
-            digest.update(sample.summary.family.name.encode())
-            arrays = [*_arrays(sample.summary), *_arrays(sample.recent), *_arrays(sample.history)]
-            for array in (*arrays, sample.members):
-                digest.update(repr(None if array is None else array.shape).encode())
-                digest.update(b"" if array is None else np.ascontiguousarray(array).ravel().data)
+        for part in _contents(self.sample):
+            digest.update(part)
         return digest.hexdigest()
 
 
-def _arrays(data: Summary | Rows | None) -> Iterable[NDArray[Any] | None]:
-    if isinstance(data, Summary):
-        return data.mean, data.variance, data.count, data.weight, data.covariates
-    if isinstance(data, Rows):
-        return data.unit, data.value, data.weight, data.period, data.covariates
-    return ()
+def _contents(data: Any) -> Iterator[bytes | memoryview]:
+    """Yield the bytes of every field, so that a new one can't be left out of a key."""
+    if isinstance(data, np.ndarray) and data.dtype != object:
+        yield repr((data.dtype, data.shape)).encode()
+        yield np.ascontiguousarray(data).ravel().view(np.uint8).data
+    elif isinstance(data, Sample | Rows | Factor):
+        yield from _contents({field.name: getattr(data, field.name) for field in fields(data)})
+    elif isinstance(data, Summary):
+        yield from _contents(vars(data))
+    elif isinstance(data, dict):
+        for name, value in data.items():
+            yield repr(name).encode()
+            yield from _contents(value)
+    else:
+        yield repr(data.tolist() if isinstance(data, np.ndarray) else data).encode()
 
 
 def settings_of(study: Study) -> Settings:
@@ -76,6 +81,9 @@ def settings_of(study: Study) -> Settings:
         horizon=study.evaluate.horizon,
         min_replicates=model.min_replicates,
         alpha=model.alpha,
+        better=model.better,
+        top=model.top,
+        aim=model.aim,
     )
 
 

@@ -8,7 +8,8 @@ from nestflow.tasks.errors import InputError
 from nestflow.tasks.ingest import Calendar
 from nestflow.tasks.study import Evaluate
 
-_NEVER = 2**63 - 1
+EVER = 2**63 - 1
+"""A period later than any."""
 
 
 @dataclass(frozen=True)
@@ -16,20 +17,16 @@ class Split:
     """A fit on the periods before `start`, scored on those from `start` up to `stop`."""
 
     name: str
-    start: int = _NEVER
-    stop: int = _NEVER
+    start: int = EVER
+    stop: int = EVER
 
     @property
     def is_scored(self) -> bool:
-        return self.start != _NEVER
+        return self.start != EVER
 
 
-def plan_splits(
-    evaluate: Evaluate, calendar: Calendar | None, periods: Sequence[int]
-) -> list[Split]:
-    """Return the held-out splits in time order, and last the fit on all the data."""
-    if calendar is None:
-        return [Split("all")]
+def plan_backtests(evaluate: Evaluate, calendar: Calendar, periods: Sequence[int]) -> list[Split]:
+    """Return the held-out splits in time order."""
     span = f"The data run from {calendar.label(periods[0])} to {calendar.label(periods[-1])}."
     starts = {calendar.parse(value) for value in evaluate.holdout_from}
     if evaluate.holdout_last:
@@ -48,6 +45,6 @@ def plan_splits(
                 "Choose one of those periods after the first."
             )
         end = bisect_left(periods, start) + (evaluate.horizon or len(periods))
-        stop = periods[end] if end < len(periods) else _NEVER
+        stop = periods[end] if end < len(periods) else EVER
         splits.append(Split(calendar.label(start), start, stop))
-    return [*splits, Split("all")]
+    return splits

@@ -7,6 +7,7 @@ import numpy as np
 
 from nest_core import Validation, Verdict
 from nestflow.tasks.analysis.outcomes import Outcome
+from nestflow.tasks.study import Study
 
 Row = dict[str, Any]
 
@@ -43,9 +44,11 @@ def half_lives(outcomes: Sequence[Outcome]) -> Iterator[Row]:
 
 
 def verdicts(
-    outcomes: Sequence[Outcome], method: str, backtests: Mapping[int, Validation]
+    outcomes: Sequence[Outcome], study: Study, backtests: Mapping[int, Validation]
 ) -> Iterator[Row]:
-    """Yield a row a cohort. `backtests` stand in where the method doesn't check itself."""
+    """Yield a row a cohort. The study's `backtests` outrank the method's own check."""
+    # A method that isn't shown the periods can only average over them.
+    method, aim = study.methods[0], "past" if study.source.has_time else None
     for outcome in outcomes:
         job, fit = outcome.job, outcome.fits.get(method)
         if fit is None or fit.verdict is None:
@@ -62,7 +65,7 @@ def verdicts(
             "n_units": int(np.isfinite(fit.columns["estimate"]).sum()) if fit else 0,
             "threshold": fit.threshold if fit and np.isfinite(fit.threshold) else None,
             "half_life": job.settings.half_life,
-            "aim": fit and fit.aim,
+            "aim": fit and (fit.aim or aim),
             "gap_found": verdict.validation and verdict.validation.gap_found,
         }
 

@@ -6,23 +6,24 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from nest_core import Validation, moderated_variance
 from nestflow import sql
 from nestflow.tasks.analysis.outcomes import Outcome
 from nestflow.tasks.analysis.splits import Split
-from nestflow.tasks.analysis.statistics import one_thread
 from nestflow.tasks.database import Connection, append, registered
-from nestflow.tasks.families import FAMILIES
 from nestflow.tasks.phrases import counted, quoted
 from nestflow.tasks.results import rows
 from nestflow.tasks.results.history import Run, now
+from nestflow.tasks.results.scoring import Scorer
 from nestflow.tasks.study import Study
 
 _NUMBERS = (
     *("raw", "estimate", "precision", "lower", "upper", "rank", "probability"),
     *("model_estimate", "posterior_mean", "posterior_sharpe"),
     *("rank_lower", "rank_upper", "top_probability", "sign_error", "q_value"),
+    *("forecast", "model_forecast"),
 )
+_STAND_INS = {"forecast": "estimate", "model_forecast": "model_estimate"}
+"""Without effects to put back, an estimate is its own forecast."""
 
 
 class Writer:
@@ -31,8 +32,7 @@ class Writer:
     def __init__(self, connection: Connection, study: Study, run: Run) -> None:
         self._connection, self._study, self.run = connection, study, run
         self.failures: list[str] = []
-        self._family = FAMILIES[study.model.family]
-        self._backtests: dict[int, Validation] = {}
+        self._scorer = Scorer(connection, study)
 
     def note(self, kind: str, note: str, split: str | None = None) -> None:
         row = {"run_id": self.run.run_id, "split": split, "kind": kind, "note": note}
@@ -55,17 +55,18 @@ class Writer:
         if not split.is_scored and (outside := connection.execute(query).fetchall()[0][0]):
             note = f"No estimate for {counted(outside, 'unit')} with no rows in the window."
             self.note("fit", note, split.name)
-        per_year = run.periods_per_year if self._family.model.is_ratio else None
         fitted = pa.concat_tables(_predictions(outcomes, method) for method in study.methods)
         with registered(connection, fitted=fitted, moderated=_moderated(outcomes)):
             connection.execute(sql.load("results/4_unit_stats"), where)
             for method in study.methods:
-                more = {"method": method, "periods_per_year": per_year}
+                more = {"method": method, "periods_per_year": run.periods_per_year}
+                more["is_ratio"] = study.binding.model.is_ratio
                 connection.execute(sql.load("results/5_predictions"), where | more)
-            verdicts = rows.verdicts(outcomes, study.methods[0], self._backtests)
-            self._append("stored_verdicts", split, verdicts)
             if split.is_scored:
-                self._score(where)
+                self._scorer.score(split, where)
+        # Later periods can't check a unit's average so far.
+        backtests = {} if study.model.aim == "past" else self._scorer.backtests(split)
+        self._append("stored_verdicts", split, rows.verdicts(outcomes, study, backtests))
         self._append("stored_bandwidths", split, rows.bandwidths(outcomes))
         self._append("stored_effects", split, rows.effects(outcomes, study.methods[0]))
         self._append("stored_blends", split, rows.blends(outcomes))
@@ -77,24 +78,6 @@ class Writer:
             for method, fault in outcome.failures.items()
         ]
 
-    def _score(self, where: dict[str, Any]) -> None:
-        connection, study = self._connection, self._study
-        parts = ("target", "target_variance", "is_scored")
-        targets = sql.load("metrics/1_targets", **{p: getattr(self._family, p) for p in parts})
-        with one_thread(connection):
-            connection.execute(targets)
-        connection.execute(
-            sql.load("metrics/2_metrics"), where | {"baseline": study.evaluate.baseline}
-        )
-        # Splits come in time order, so a later fit's verdict rests on the latest one before it.
-        compared = connection.execute(
-            sql.load("metrics/3_against_raw"), {"method": study.methods[0]}
-        )
-        scored = {
-            cohort: Validation("later periods", *rest) for cohort, *rest in compared.fetchall()
-        }
-        self._backtests |= scored
-
     def _append(self, table: str, split: Split, entries: Iterator[dict[str, Any]]) -> None:
         where = {"computed_in": self.run.run_id, "split": split.name}
         append(self._connection, table, [where | entry for entry in entries])
@@ -104,14 +87,12 @@ def _predictions(outcomes: Sequence[Outcome], method: str) -> pa.Table:
     """Return a row a unit, with null for NaN. A cohort that failed has its units listed."""
 
     def column(name: str, absent: Any) -> np.ndarray:
-        return np.concatenate(
-            [
-                fit.columns[name]
-                if (fit := outcome.fits.get(method)) and name in fit.columns
-                else np.full(len(outcome.job.unit_ids), absent)
-                for outcome in outcomes
-            ]
-        )
+        parts = []
+        for outcome in outcomes:
+            columns = fit.columns if (fit := outcome.fits.get(method)) else {}
+            part = columns.get(name, columns.get(_STAND_INS.get(name, "")))
+            parts.append(np.full(len(outcome.job.unit_ids), absent) if part is None else part)
+        return np.concatenate(parts)
 
     unit_ids = np.concatenate([outcome.job.unit_ids for outcome in outcomes])
     return pa.table(
@@ -127,8 +108,8 @@ def _predictions(outcomes: Sequence[Outcome], method: str) -> pa.Table:
 def _moderated(outcomes: Sequence[Outcome]) -> pa.Table:
     jobs = [outcome.job for outcome in outcomes]
     variances = [
-        moderated_variance(job.sample.summary)
-        if job.sample and not job.sample.summary.family.is_positive
+        job.sample.summary.family.moderated_variance(job.sample.summary)
+        if job.sample
         else np.full(len(job.unit_ids), np.nan)
         for job in jobs
     ]

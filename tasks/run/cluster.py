@@ -33,7 +33,7 @@ def connecting(settings: Runner) -> Iterator[None]:
 
 def wait(client: Any, settings: Runner, say: Callable[[str], None], future: Any) -> Any:
     """Return a Dask future's result. A fit may take any time, so long as there is a worker."""
-    limit, since = _DEFAULT_WAIT, None
+    limit, since = settings.max_wait or _DEFAULT_WAIT, None
     while True:
         try:
             return future.result(timeout=_SECONDS_BETWEEN_LOOKS)

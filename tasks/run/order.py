@@ -43,17 +43,20 @@ def execute(study: Study, executor: Executor) -> Finished:
             say(f"Nothing is new, so the results of run {run.computed_in} stand.")
         else:
             statistics, splits = step(f"plan {name}", steps.plan, study, draft, writer, ingested)
-            workers = executor.workers(study.runner, statistics.largest_cohort)
+            workers = executor.workers(study.runner, statistics.roster.largest_cohort)
             with threadpool_limits(1), workers as submit:
                 for index, split in enumerate(splits):
                     data = f"the periods before {split.name}" if split.is_scored else "all the data"
                     say(f"Fitting {data}.")
                     title = f"{name}, split {split.name}"
                     jobs = step(f"statistics of {title}", statistics.jobs, split)
+                    if statistics.needs_rows:
+                        jobs = step(f"rows of {title}", statistics.with_rows, split, jobs)
                     outcomes = Outcomes(jobs, cache, study.methods[0])
                     report = partial(_report, executor, index, len(splits))
                     _fit(study, split.name, statistics, outcomes, submit, report)
-                    step(f"write and score {title}", writer.write, split, outcomes.each)
+                    write = partial(step, f"write and score {title}", steps.write)
+                    write(study, draft, writer, statistics, split, outcomes.each)
             steps.require_estimates(study, outcomes.each)
         step(f"publish {name}", steps.publish, study, draft, writer, cache)
         executor.published(study, run, cache)

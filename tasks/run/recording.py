@@ -18,7 +18,7 @@ def recorded(
     study: Study, flow_run_id: str | None, say: Callable[[str], None]
 ) -> Iterator[tuple[Run, Draft, Latest]]:
     """Yield a new run, its draft of the results, and what the latest results came from."""
-    with locked(study.results, say) as workspace:
+    with locked(study.results, say, study.runner.max_wait) as workspace:
         run = Run(study=study.name, flow_run_id=flow_run_id)
         try:
             history.enter_in_journal(workspace, run)

@@ -5,9 +5,10 @@ from collections.abc import Callable, Sequence
 
 import duckdb
 
+from nestflow.tasks.analysis import adjustments
 from nestflow.tasks.analysis.cache import Cache
 from nestflow.tasks.analysis.outcomes import Outcome
-from nestflow.tasks.analysis.splits import Split, plan_splits
+from nestflow.tasks.analysis.splits import Split, plan_backtests
 from nestflow.tasks.analysis.statistics import Statistics
 from nestflow.tasks.database import attach_read_only, connect
 from nestflow.tasks.errors import InputError, is_disk_full
@@ -49,6 +50,11 @@ def describe(run: Run, study: Study, ingested: Ingested) -> None:
     run.fingerprint = hashlib.sha256(repr(inputs).encode()).hexdigest()
     run.family, run.level = study.model.family, study.model.level
     run.primary_method, run.baseline = study.methods[0], study.evaluate.baseline
+    run.better, run.top = study.model.better, study.model.top
+    if sides := study.contrast:
+        run.contrast = " less ".join(
+            ", ".join(map(str, s)) for s in (sides.treatment, sides.control)
+        )
     if calendar := ingested.calendar:
         run.frequency, run.periods_per_year = calendar.frequency, calendar.periods_per_year
 
@@ -62,12 +68,33 @@ def reuse_results(writer: Writer, latest: Latest) -> None:
 def plan(
     study: Study, draft: Draft, writer: Writer, ingested: Ingested
 ) -> tuple[Statistics, list[Split]]:
-    """Sort the replicates, and return them with the splits to fit."""
-    statistics = Statistics(draft.connection, study)
+    """Number the units, and return them with the splits to fit: all the data last."""
+    statistics = Statistics(draft.connection, study, ingested, draft.workspace.folder)
     for warning in lookalike_units(draft.connection, "units"):
         # Not an input note, which a run that reuses these results would drop.
         writer.note("fit", warning)
-    return statistics, plan_splits(study.evaluate, ingested.calendar, statistics.periods)
+    evaluate, backtests = study.evaluate, []
+    if ingested.calendar and (evaluate.holdout_from or evaluate.holdout_last):
+        backtests = plan_backtests(evaluate, ingested.calendar, statistics.rows.periods)
+    return statistics, [*backtests, Split("all")]
+
+
+def write(
+    study: Study,
+    draft: Draft,
+    writer: Writer,
+    statistics: Statistics,
+    split: Split,
+    outcomes: Sequence[Outcome],
+) -> None:
+    """Store a split's results, and score them if it holds periods out."""
+    if study.contrast:
+        adjustments.contrast_split_stats(draft.connection, outcomes)
+    if split.is_scored and study.contrast:
+        adjustments.contrast_held_out(draft.connection, statistics.rows, split)
+    elif split.is_scored and (study.source.controls or study.source.factors):
+        adjustments.add_forecasts(statistics.rows, split, outcomes)
+    writer.write(split, outcomes)
 
 
 def require_estimates(study: Study, outcomes: Sequence[Outcome]) -> None:
@@ -75,7 +102,7 @@ def require_estimates(study: Study, outcomes: Sequence[Outcome]) -> None:
     if not any(study.methods[0] in outcome.fits for outcome in outcomes):
         raise outcomes[0].failures[study.methods[0]].as_error()
     fewest = study.model.min_replicates
-    most = max(job.sample.summary.count.max() for o in outcomes if (job := o.job).sample)
+    most = max(job.sample.summary.n_replicates.max() for o in outcomes if (job := o.job).sample)
     if most < fewest:
         raise InputError(
             f"No unit has the {fewest} replicates that `min_replicates` asks for: the most is "

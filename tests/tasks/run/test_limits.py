@@ -6,10 +6,12 @@ import subprocess
 import sys
 
 import pytest
+from filelock import FileLock
 
+from nestflow.tasks.errors import RunError
 from nestflow.tasks.results import draft, reading, schema
 from nestflow.tasks.run.threads import usable_cores
-from support.lab import panel
+from support.lab import NEST, panel
 
 ONE_CORE = """
 import os
@@ -42,6 +44,13 @@ def test_threads_follow_a_containers_quota(tmp_path, monkeypatch, membership, fi
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert usable_cores(tmp_path) == cores
+
+
+def test_the_wait_for_another_run_has_a_limit(lab):
+    lab.data(panel(n=5)).describe(NEST + "[runner]\nmax_wait = 0.2\n").run()
+    with FileLock(lab.private / "lock"), pytest.raises(RunError, match=r"ended after 0\.2 s"):
+        lab.run()
+    assert lab.run().status == "succeeded"
 
 
 def mode(path):

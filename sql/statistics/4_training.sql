@@ -11,7 +11,7 @@ group by cohort_id;
 
 -- One row a replicate that the split's fit uses.
 create or replace temp view training as
-select unit_id, cohort_id, period, value, weight
+select replicates.*
 from replicates
 join windows using (cohort_id)
 where period >= first_period and period < {{start}};

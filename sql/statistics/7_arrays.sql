@@ -6,6 +6,7 @@ select
     total_weight,
     mean,
     coalesce(variance, 'nan'::double) as variance,
+    coalesce(events, 0) as events,
     coalesce(recent_mean, mean) as recent_mean,
     coalesce(recent_weight, total_weight) as recent_weight
 from split_stats

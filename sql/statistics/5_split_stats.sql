@@ -1,4 +1,4 @@
--- One row a unit with replicates in `training`. `training_stats` is their unit_stats.sql.
+-- One row a unit of the split's fit. `training_stats` is the unit_stats.sql of `training`.
 create or replace temp table split_stats as
 select *, null::double as recent_mean, null::double as recent_weight
 from training_stats
