@@ -5,6 +5,7 @@ from nest_core.families.binomial import Binomial, arcsine
 from nest_core.families.family import Family, Likelihood
 from nest_core.families.gamma import GammaRate, GammaShape, Weibull
 from nest_core.families.known_variance import KnownVariance
+from nest_core.families.poisson import Poisson
 from nest_core.families.sharpe import Sharpe
 
 __all__ = ["FAMILIES", "Family", "Likelihood", "arcsine", "get_family"]
@@ -14,6 +15,7 @@ FAMILIES = {
     for family in (
         Family("normal"),
         Binomial("binomial"),
+        Poisson("poisson"),
         Sharpe("sharpe"),
         KnownVariance("known_variance"),
         GammaRate("gamma_rate"),

@@ -1,36 +1,76 @@
 """H hits in N trials: a value of arcsin √((H + ¼)/(N + ½)) and a weight of 4N."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from nest_core.arrays import Floats, as_column, require
-from nest_core.families.family import Family
+from nest_core.counts.family import CountFamily
+from nest_core.counts.laws import BINOMIAL
+
+if TYPE_CHECKING:
+    from nest_core.data.summary import Summary
+
+_OUTCOMES = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+_MISSING = ("", "none", "<na>")
 
 
 def arcsine(hits: Floats, trials: Floats) -> Floats:
     """Return arcsin √((H + ¼)/(N + ½)), whose variance is close to 1/(4N)."""
-    return np.arcsin(np.sqrt(np.clip((hits + 0.25) / (trials + 0.5), 0, 1)))
+    return BINOMIAL.stabilise((hits + 0.25) / (trials + 0.5))
 
 
-class Binomial(Family):
+class Binomial(CountFamily):
     """The target is arcsin √p, and users see p."""
 
-    nominal_variance = 1.0
+    law, weight_of_size = BINOMIAL, 4.0
+    rate_of, effect_scale = "trials", "log odds"
 
     def encode(self, *columns: Any) -> tuple[Floats, Floats]:
+        """Take hits and trials, or outcomes and None where each row is one trial."""
+        if columns[1] is None:
+            hits = _outcomes(columns[0])
+            return arcsine(hits, np.ones(1)), np.full(len(hits), 4.0)
         hits = as_column(columns[0], "hits")
         trials = as_column(columns[1], "trials", len(hits))
         require(~((hits < 0) | (hits > trials)), hits, "hits", "between zero and `trials`")
         return arcsine(hits, trials), 4 * trials
 
+    def count(self, value: Floats, size: Floats) -> Floats:
+        return self.to_user(value) * (size + 0.5) - 0.25
+
+    def squares(self, summary: "Summary") -> Floats:
+        return super().squares(summary) * BINOMIAL.variance(np.nan_to_num(self.user_raw(summary)))
+
     def to_user(self, values: Floats) -> Floats:
-        return np.sin(np.clip(values, 0, np.pi / 2)) ** 2
+        return BINOMIAL.restore(values)
 
     def from_user(self, values: Floats) -> Floats:
-        return np.arcsin(np.sqrt(np.clip(values, 0, 1)))
+        return BINOMIAL.stabilise(values)
 
     def pool(self, value: Floats, weight: Floats, total: Callable[[Floats], Floats]) -> Floats:
-        trials = weight / 4
-        return arcsine(total(self.to_user(value) * (trials + 0.5) - 0.25), total(trials))
+        return arcsine(total(self.count(value, weight / 4)), total(weight / 4))
+
+
+def _outcomes(values: ArrayLike) -> Floats:
+    """Return 1 for a hit, 0 for a miss and NaN for a missing outcome."""
+    rule = "0 or 1, true or false, or yes or no where there are no `trials`"
+    column = np.asarray(values)
+    if column.dtype.kind not in "OUS":
+        hits = as_column(values, "hits")
+        require(np.isin(hits, (0, 1)) | np.isnan(hits), hits, "hits", rule)
+        return hits
+    words, which = np.unique(column.astype(str), return_inverse=True)
+    numbers = np.array([_outcome(word.strip().lower()) for word in words])
+    hits = as_column(numbers[which], "hits")
+    require(np.isin(hits, (0, 1)) | np.isnan(hits), column, "hits", rule)
+    return hits
+
+
+def _outcome(word: str) -> float:
+    try:
+        return np.nan if word in _MISSING else float(_OUTCOMES.get(word, word))
+    except ValueError:
+        return np.inf

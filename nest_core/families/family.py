@@ -112,6 +112,10 @@ class Family:
         """Return the targets, and any posteriors, of units that can't be shrunk."""
         return summary.raw, None
 
+    def can_rank(self, training: "Summary") -> bool:
+        """Return whether a cohort's data say anything of its units' order."""
+        return True
+
     def lacks_target(self, summary: "Summary") -> Mask:
         """Return the units that can have no estimate."""
         return np.zeros(len(summary), dtype=bool)

@@ -71,6 +71,7 @@ def guarded(rule: Rule, method: Method, training: Sample, settings: Settings) ->
             target=_void(target, is_void),
             precision=_void(estimates.precision, is_short),
             flags=flags,
+            is_ranked=estimates.is_ranked and summary.family.can_rank(training.summary),
             extras={name: _void(extra, is_void) for name, extra in estimates.extras.items()},
             posterior=None
             if (inner := estimates.posterior) is None

@@ -52,6 +52,9 @@ def simulate(family, n=N, counts=(5, 6, 8), seed=0):
         trials, truth = rng.integers(20, 60, len(unit)), 0.55 + truth / 10
         value = arcsine(rng.binomial(trials, np.sin(truth[unit]) ** 2), trials)
         weight = 4.0 * trials
+    elif family == "poisson":
+        weight, truth = rng.uniform(0.5, 2, len(unit)), 2 * np.exp(truth)
+        value = rng.poisson(weight * truth[unit]) / weight
     elif family == "gamma_shape":
         truth = 3 * np.exp(truth / 2)
         value = rng.gamma(truth[unit])
@@ -152,7 +155,7 @@ def test_units_of_few_replicates_or_none_that_differ(method, family):
     assert_sound(fit(Replicates(**columns, family=family), method), family)
 
 
-@pairs("binomial", "gamma_rate", "gamma_shape", "weibull", shrinks=True)
+@pairs("binomial", "poisson", "gamma_rate", "gamma_shape", "weibull", shrinks=True)
 def test_one_replicate_a_unit_is_enough_where_the_model_gives_the_variance(method, family):
     result = fit(replicates(family, counts=(1,)), method)
     assert_sound(result, family)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from nest_core.data.sample import Sample, Settings
 from nest_core.methods import nest
-from nest_core.methods.auto import contrast, ratios, timed
+from nest_core.methods.auto import contrast, counts, ratios, timed
 from nest_core.methods.auto.fallback import as_nest
 from nest_core.methods.method import Method, Rule
 from nest_core.results.tuning import Tuning
@@ -18,8 +18,12 @@ MEANINGS = {
     "regression": "A regression of held-out replicates on the mean, quartiles and extremes.",
     "unbiased": "The raw Sharpe ratio, less its small-sample bias.",
     "without_shock": "The unbiased ratio, less the average that all units shared in the window.",
+    "exact": "The exact likelihood of the counts, under a flexible prior.",
+    "transform": "The method nest on the arcsine or square root, for units with large counts.",
+    "recent": "The same as exact, with old periods counting for less.",
+    "drift": "A filter that follows each unit's lasting level and its drift.",
 }
-_BLENDS = {"means": timed, "ratios": ratios, "contrast": contrast}
+_BLENDS = {"means": timed, "ratios": ratios, "contrast": contrast, "counts": counts}
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:

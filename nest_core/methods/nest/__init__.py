@@ -2,10 +2,10 @@
 
 from nest_core.data.sample import Sample, Settings
 from nest_core.methods.method import Method, Rule
-from nest_core.methods.nest import gamma, normal
+from nest_core.methods.nest import counts, gamma, normal
 from nest_core.results.tuning import Tuning
 
-_ESTIMATORS = {"normal": normal, "gamma": gamma}
+_ESTIMATORS = {"normal": normal, "gamma": gamma, "counts": counts}
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:

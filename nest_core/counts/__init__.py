@@ -1,0 +1,1 @@
+"""Hits in trials and events in an exposure, by their exact likelihoods."""

@@ -1,0 +1,100 @@
+"""Holding counts out: by thinning them, by whole rows, or by period."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from nest_core.arrays import Floats, Integers
+from nest_core.counts.rows import CountRows
+from nest_core.counts.totals import Counts
+from nest_core.data.sample import Sample
+from nest_core.data.summary import Summary
+from nest_core.validation.folds import MOST_UNITS, Fold
+from nest_core.validation.scoring import Scorecard
+
+_PARTS = 6
+_EVENTFUL_UNITS = 1000
+
+
+class CountFold(NamedTuple):
+    """Rows to fit and rows held out, of the same units.
+
+    Attributes:
+        units: each unit's code in the rows that were split.
+        end, span: for a backtest, the first period held out and how many are.
+    """
+
+    kept: CountRows
+    held: CountRows
+    units: Integers
+    end: int = 0
+    span: int | None = None
+
+
+def random_parts(rows: CountRows, is_whole: bool, most: int, seed: int) -> Iterator[CountFold]:
+    """Yield up to `most` folds, each holding out its own sixth of some units' counts.
+
+    Thinning splits each count in two that are independent, given the rate. Where rows have luck
+    of their own both parts would share it, so `is_whole` holds out whole rows instead.
+    """
+    rng = np.random.default_rng(seed)
+    rows = rows.of_units(_some_units(rows.totals(), rng))
+    left = rows.copies if is_whole else (rows.events, rows.size)
+    for part in range(most):
+        share = 1 / (_PARTS - part)
+        if is_whole:
+            taken = rng.binomial(np.asarray(left, dtype=np.int64), share)
+            left = left - taken
+            held = [column * taken / rows.copies for column in (rows.events, rows.size)] + [taken]
+            kept = [rows.events - held[0], rows.size - held[1], rows.copies - taken]
+        else:
+            taken = rows.law.thin(*left, share, rng)
+            left = np.maximum(np.subtract(left, taken), 0)
+            held = [*taken, np.ones(len(rows.unit))]
+            kept = [rows.events - held[0], rows.size - held[1], held[2]]
+        yield CountFold(_part(rows, *kept), _part(rows, *held), np.arange(rows.n_units))
+
+
+def _some_units(counts: Counts, rng: np.random.Generator) -> Integers:
+    """Return units in an order of their own, and more of them where events are rare."""
+    most = _EVENTFUL_UNITS / max(1 - counts.is_extreme.mean(), 1e-9)
+    most = int(np.clip(most, MOST_UNITS, 5 * MOST_UNITS))
+    order = np.lexsort((*counts.sides[:, 1:].T, counts.events, counts.size))
+    return order if len(order) <= most else rng.choice(order, most, replace=False)
+
+
+def _part(rows: CountRows, events: Floats, size: Floats, copies: Floats) -> CountRows:
+    part = replace(
+        rows, events=np.maximum(events, 0), size=size, given=size, copies=1.0 * copies, squares=None
+    )
+    return part.where(size > 1e-9 * rows.size)
+
+
+class Trial(NamedTuple):
+    """One fold's scored units: what each candidate guessed, and what was held out.
+
+    Attributes:
+        weight: the precision of `held_out`.
+        raw_share: as in `Fold`.
+    """
+
+    units: Integers
+    guesses: dict[str, Floats]
+    raw: Floats
+    held_out: Floats
+    weight: Floats
+    raw_share: Floats
+
+
+def scorecard(trials: Sequence[Trial], is_backtest: bool) -> Scorecard:
+    """Return the trials end to end, on the scale of the rate."""
+    folds = [
+        Fold(
+            Sample(Summary.known_variance(trial.raw, 1.0)),
+            *(trial.units, trial.held_out, trial.weight, trial.raw_share),
+        )
+        for trial in trials
+    ]
+    return Scorecard.of(folds, [fold.is_scored for fold in folds], is_backtest)

@@ -1,0 +1,234 @@
+"""The binomial and Poisson laws of a count, each with its conjugate prior.
+
+A prior is a pair (a, b): Beta(a, b) for a probability, Gamma(a, rate b) for a rate. Data add
+their events to a, and their *rest* to b: the misses, or the exposure. On the link scale, logit or
+log, both priors have a centre of log(a/b) and a variance of about one over their *strength*.
+"""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.special import (
+    betainc,
+    betaincinv,
+    digamma,
+    expit,
+    gammainc,
+    gammaincinv,
+    gammaln,
+    poch,
+    xlogy,
+)
+
+from nest_core.arrays import Floats
+
+
+class CountLaw(ABC):
+    """What differs between the two laws. All arguments broadcast."""
+
+    bound: float
+    """One over the highest possible rate: the share of the size that an event uses up."""
+    link_range: tuple[float, float]
+    """Within it, rates keep their digits."""
+
+    @abstractmethod
+    def link(self, rate: Floats) -> Floats:
+        """Return the logit or the log."""
+
+    @abstractmethod
+    def rate(self, link: Floats) -> Floats:
+        """Undo `link`."""
+
+    @abstractmethod
+    def stabilise(self, rate: Floats) -> Floats:
+        """Return the transform under which a large count has a variance of 1/(4·size)."""
+
+    @abstractmethod
+    def restore(self, stabilised: Floats) -> Floats:
+        """Undo `stabilise`."""
+
+    @abstractmethod
+    def log_norm(self, a: Floats, b: Floats) -> Floats:
+        """Return the log of the integral of `log_kernel`'s exponential."""
+
+    @abstractmethod
+    def log_kernel(self, a: Floats, b: Floats, link: Floats) -> Floats:
+        """Return the log density of the link, but for its norm."""
+
+    @abstractmethod
+    def log_ways(self, events: Floats, size: Floats) -> Floats:
+        """Return the part of a count's log probability that is free of the rate."""
+
+    @abstractmethod
+    def slopes(self, a: Floats, b: Floats, events: Floats, rest: Floats) -> tuple[Floats, Floats]:
+        """Return the gradient of `log_marginal` in the prior's centre and log strength."""
+
+    @abstractmethod
+    def log_odds_moment(self, a: Floats, b: Floats, power: Floats) -> Floats:
+        """Return the log mean of a power of the rate, less that of one less a probability."""
+
+    @abstractmethod
+    def cumulants(self, a: Floats, b: Floats) -> Floats:
+        """Return the link's mean, and roughly its second and third cumulants."""
+
+    @abstractmethod
+    def cdf(self, a: Floats, b: Floats, rate: Floats) -> Floats:
+        """Return the chance of a rate up to `rate`."""
+
+    @abstractmethod
+    def quantile(self, a: Floats, b: Floats, probability: float) -> Floats:
+        """Undo `cdf`."""
+
+    @abstractmethod
+    def thin(
+        self, events: Floats, size: Floats, share: float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        """Return the events and size of a random `share` of each count."""
+
+    def rest(self, events: Floats, size: Floats) -> Floats:
+        """Return what a count adds to b."""
+        return np.maximum(size - self.bound * events, 0)
+
+    def room(self, rate: Floats) -> Floats:
+        """Return a count's variance over its mean."""
+        return 1 - self.bound * rate
+
+    def skew(self, rate: Floats) -> Floats:
+        """Return the slope of the log of `variance` in the link."""
+        return 1 - 2 * self.bound * rate
+
+    def prior(self, centre: Floats, strength: Floats) -> tuple[Floats, Floats]:
+        """Return a and b."""
+        odds = np.exp(centre)
+        return strength * (1 + self.bound * odds), strength * (self.bound + 1 / odds)
+
+    def mean(self, a: Floats, b: Floats) -> Floats:
+        return a / (self.bound * a + b)
+
+    def strength(self, a: Floats, b: Floats) -> Floats:
+        return a * b / (self.bound * a + b)
+
+    def unaided(self, events: Floats, size: Floats) -> tuple[Floats, Floats]:
+        """Return the posterior's a and b under Jeffreys' prior."""
+        return events + 0.5, self.rest(events, size) + self.bound / 2
+
+    def variance(self, rate: Floats) -> Floats:
+        """Return that of a count of size one, which is also the slope of `rate`."""
+        return rate * self.room(rate)
+
+    def log_marginal(self, a: Floats, b: Floats, events: Floats, rest: Floats) -> Floats:
+        """Return a count's log probability under the prior, less `log_ways`."""
+        return self.log_norm(a + events, b + rest) - self.log_norm(a, b)
+
+
+class BinomialLaw(CountLaw):
+    bound, link_range = 1.0, (-40.0, 30.0)
+
+    def link(self, rate: Floats) -> Floats:
+        return np.log(rate) - np.log1p(-rate)
+
+    def rate(self, link: Floats) -> Floats:
+        return expit(link)
+
+    def stabilise(self, rate: Floats) -> Floats:
+        return np.arcsin(np.sqrt(np.clip(rate, 0, 1)))
+
+    def restore(self, stabilised: Floats) -> Floats:
+        return np.sin(np.clip(stabilised, 0, np.pi / 2)) ** 2
+
+    def log_norm(self, a: Floats, b: Floats) -> Floats:
+        return gammaln(a) + gammaln(b) - gammaln(a + b)
+
+    def log_kernel(self, a: Floats, b: Floats, link: Floats) -> Floats:
+        return a * link - (a + b) * np.logaddexp(0, link)
+
+    def log_ways(self, events: Floats, size: Floats) -> Floats:
+        return -self.log_norm(events + 1, self.rest(events, size) + 1) - np.log1p(size)
+
+    def slopes(self, a: Floats, b: Floats, events: Floats, rest: Floats) -> tuple[Floats, Floats]:
+        both = digamma(a + b + events + rest) - digamma(a + b)
+        by_a = a * (digamma(a + events) - digamma(a) - both)
+        by_b = b * (digamma(b + rest) - digamma(b) - both)
+        return (a * by_a - b * by_b) / (a + b), by_a + by_b
+
+    def log_odds_moment(self, a: Floats, b: Floats, power: Floats) -> Floats:
+        return np.log(poch(a, power) / poch(b, power))
+
+    def cumulants(self, a: Floats, b: Floats) -> Floats:
+        return _log_gamma_cumulants(a) + (_log_gamma_cumulants(b).T * [-1, 1, -1]).T
+
+    def cdf(self, a: Floats, b: Floats, rate: Floats) -> Floats:
+        return betainc(a, b, np.clip(rate, 0, 1))
+
+    def quantile(self, a: Floats, b: Floats, probability: float) -> Floats:
+        return betaincinv(a, b, probability)
+
+    def thin(
+        self, events: Floats, size: Floats, share: float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        hits = _thin(events, share, rng)
+        return hits, hits + _thin(self.rest(events, size), share, rng)
+
+
+class PoissonLaw(CountLaw):
+    bound, link_range = 0.0, (-300.0, 300.0)
+
+    def link(self, rate: Floats) -> Floats:
+        return np.log(rate)
+
+    def rate(self, link: Floats) -> Floats:
+        return np.exp(link)
+
+    def stabilise(self, rate: Floats) -> Floats:
+        return np.sqrt(rate)
+
+    def restore(self, stabilised: Floats) -> Floats:
+        return np.maximum(stabilised, 0) ** 2
+
+    def log_norm(self, a: Floats, b: Floats) -> Floats:
+        return gammaln(a) - a * np.log(b)
+
+    def log_kernel(self, a: Floats, b: Floats, link: Floats) -> Floats:
+        return a * link - b * np.exp(link)
+
+    def log_ways(self, events: Floats, size: Floats) -> Floats:
+        return xlogy(events, size) - gammaln(events + 1)
+
+    def slopes(self, a: Floats, b: Floats, events: Floats, rest: Floats) -> tuple[Floats, Floats]:
+        by_centre = (events * b - a * rest) / (b + rest)
+        by_a = a * (digamma(a + events) - digamma(a) - np.log1p(rest / b))
+        return by_centre, by_a - by_centre
+
+    def log_odds_moment(self, a: Floats, b: Floats, power: Floats) -> Floats:
+        return np.log(poch(a, power)) - power * np.log(b)
+
+    def cumulants(self, a: Floats, b: Floats) -> Floats:
+        cumulants = _log_gamma_cumulants(a)
+        cumulants[0] -= np.log(b)
+        return cumulants
+
+    def cdf(self, a: Floats, b: Floats, rate: Floats) -> Floats:
+        return gammainc(a, b * np.maximum(rate, 0))
+
+    def quantile(self, a: Floats, b: Floats, probability: float) -> Floats:
+        return gammaincinv(a, probability) / b
+
+    def thin(
+        self, events: Floats, size: Floats, share: float, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
+        return _thin(events, share, rng), share * size
+
+
+BINOMIAL, POISSON = BinomialLaw(), PoissonLaw()
+
+
+def _log_gamma_cumulants(shape: Floats) -> Floats:
+    """Return ψ, and ψ′ and ψ″ by one step of their recurrence and the start of their series."""
+    near, far = 1 / shape, 1 / (shape + 0.5)
+    return np.array([digamma(shape), near * near + far, -2 * near * near * near - far * far])
+
+
+def _thin(count: Floats, share: float, rng: np.random.Generator) -> Floats:
+    """Take each of a count's items with chance `share`. A fraction of an item goes whole."""
+    fraction, whole = np.modf(count)
+    return rng.binomial(whole.astype(np.int64), share) + fraction * (rng.random(len(count)) < share)

@@ -1,0 +1,139 @@
+"""Fitting the candidates again without held-out counts, to weigh them and to score the blend."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from nest_core.arrays import Floats
+from nest_core.counts.folds import CountFold, Trial, scorecard
+from nest_core.counts.model import CountModel
+from nest_core.counts.pooling import NetRows
+from nest_core.counts.totals import Counts, RoughPrior
+from nest_core.methods.auto.blend import combine, score, weigh
+from nest_core.methods.method import MIN_UNITS
+from nest_core.results.tuning import Validation
+
+_PROMISE = 0.5
+"""The standard errors by which the transform must help in one fold, to be tried in the rest."""
+
+
+class Choice(NamedTuple):
+    """Each candidate's weight, the half-life of `recent`, and the blend's held-out error."""
+
+    weights: dict[str, float]
+    half_life: float | None
+    validation: Validation | None
+
+
+class _Refit(NamedTuple):
+    fold: CountFold
+    model: CountModel
+    net: NetRows
+    held: Counts
+
+
+def validate(model: CountModel, folds: Iterator[CountFold], seed: int) -> Choice:
+    """Choose the blend on `folds`. `model` is the fit to all rows, with its drift if it has one."""
+    anchor = {"exact": 1.0} if model.drift is None else {"recent": 0.5, "drift": 0.5}
+    refits = [refit for fold in folds if (refit := _refit(model, fold, seed))]
+    if not refits:
+        return Choice({"exact" if model.drift is None else "drift": 1.0}, None, None)
+    is_backtest = refits[0].fold.span is not None
+    half_life = _half_life(refits) if is_backtest and model.half_life is None else None
+    trials, is_promising = list[Trial](), True
+    for fold, own, net, held in refits:
+        own = own if half_life is None else own.with_recent(net, half_life, seed)
+        own = own if model.drift is None else own.with_drift(net, seed)
+        own = own.with_transform(net, seed) if is_promising else own
+        trials.append(_trial(_Refit(fold, own, net, held)))
+        if len(trials) == 1:
+            is_promising = _is_promising(trials[0])
+    names = ["exact"] + ["transform"] * is_promising + ["recent"] * (half_life is not None)
+    names += ["drift"] * (model.drift is not None)
+    card = scorecard(trials, is_backtest)
+
+    def table(tables: list[dict[str, Floats]]) -> dict[str, Floats]:
+        return {x: np.concatenate([t.get(x, t["exact"]) for t in tables]) for x in names}
+
+    guesses = table([trial.guesses for trial in trials])
+    anchor = anchor if anchor.keys() <= guesses.keys() else {names[-1]: 1.0}
+    if not is_backtest:
+        weights, validation = weigh(guesses, card, anchor, is_net=True)
+        return Choice(weights, half_life, validation)
+    # A few periods can't teach the cohort's level, so the weights are chosen with it given.
+    levelled = table([_levelled(*pair) for pair in zip(trials, refits, strict=True)])
+    weights, _ = weigh(levelled, card, anchor, is_net=False)
+    return Choice(weights, half_life, score(card, combine(guesses, weights), False))
+
+
+def _refit(model: CountModel, fold: CountFold, seed: int) -> _Refit | None:
+    kept = fold.kept.totals()
+    is_scored = (kept.size > 0) & (fold.held.totals().size > 0)
+    if is_scored.sum() < MIN_UNITS or not (kept.events.any() and kept.rest.any()):
+        return None
+    like = model.prior if fold.span is None else None
+    own, net = CountModel.fit(fold.kept, fold.span, model.half_life, seed, like)
+    offsets = own.pooling.offsets
+    held = fold.held if offsets is None else fold.held.shifted(offsets.of(fold.held), net.likely)
+    held = held if fold.span is None else held.cells()
+    counts = own.pooling.dispersion.pool(held, net.likely, np.zeros(held.n_units))
+    return _Refit(fold, own, net, replace(counts, size=counts.size * is_scored))
+
+
+def _trial(refit: _Refit) -> Trial:
+    fold, model, net, held = refit
+    guesses, is_scored = model.guess(net, fold.end), held.size > 0
+    rate, kept = guesses.by_name["exact"], guesses.counts
+    raw = kept.raw if fold.span is None else fold.kept.totals().raw
+    before, after = kept.worth(rate)[is_scored], held.worth(rate)[is_scored]
+    return Trial(
+        fold.units[is_scored],
+        {name: guess[is_scored] for name, guess in guesses.by_name.items()},
+        raw[is_scored],
+        held.raw[is_scored],
+        after / held.law.variance(rate[is_scored]),
+        after / (after + before),
+    )
+
+
+def _is_promising(trial: Trial) -> bool:
+    if "transform" not in trial.guesses:
+        return False
+    exact = trial.guesses["exact"]
+    slopes = trial.weight * (trial.held_out - exact) * (trial.guesses["transform"] - exact)
+    return bool(slopes.sum() > _PROMISE * np.sqrt(slopes @ slopes))
+
+
+def _half_life(refits: list[_Refit]) -> float | None:
+    """Return that under which one conjugate prior forecast best; None for a single period."""
+    if (span := refits[-1].fold.end) < 2:
+        return None
+    grid = np.geomspace(0.5, 2 * span, min(int(2 * np.log2(4 * span)) + 1, 12))
+    losses = np.zeros(len(grid))
+    for _, model, net, held in refits:
+        is_scored, law = held.size > 0, held.law
+        weight = (held.worth(net.likely) / law.variance(net.likely))[is_scored]
+        misses = []
+        for half_life in grid:
+            counts = model.pooling.totals(net, half_life)
+            miss = (held.raw - RoughPrior.fit(counts).rates(counts))[is_scored]
+            misses.append(weight @ (miss - np.average(miss, weights=weight)) ** 2)
+        losses += len(weight) * np.log(np.maximum(misses, 1e-300))
+    return float(grid[np.argmin(losses)])
+
+
+def _levelled(trial: Trial, refit: _Refit) -> dict[str, Floats]:
+    """Return each candidate moved on the link scale to expect the events that were held out."""
+    law = refit.held.law
+    weight = trial.weight * law.variance(trial.guesses["exact"])
+
+    def level(link: Floats) -> Floats:
+        def excess(move: float) -> float:
+            return float(weight @ (law.rate(link + move) - trial.held_out))
+
+        return law.rate(link + (brentq(excess, -10, 10) if excess(-10) * excess(10) < 0 else 0))
+
+    return {name: level(law.link(guess)) for name, guess in trial.guesses.items()}
