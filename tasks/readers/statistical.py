@@ -30,8 +30,9 @@ def open_statistical(path: Path, settings: InputFile, wanted: Wanted) -> Table |
         if re.match(magic, head, re.DOTALL):
             with _explained(program):
                 frame, labels, form = read(path, head, settings)
-                # In a wide table a column of labels would be taken for measurements.
-                return open_arrow(_as_arrow(frame, {} if wanted.is_wide else labels), form)
+                if wanted.is_wide:  # where a column without a role is taken for measurements
+                    labels = {c: labels[c] for c in labels if wanted.count_in([f"{c}_label"])}
+                return open_arrow(_as_arrow(frame, labels), form)
     return None
 
 

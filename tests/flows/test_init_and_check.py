@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -135,3 +136,41 @@ def test_both_commands_run_without_prefect_on_an_ascii_terminal(monkeypatch):
         " or 'prefect' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True, capture_output=True)
+
+
+TWO_MEASUREMENTS = "plot,height,girth\na,1.5,20.1\na,2.5,23.4\nb,1.1,25.2\nb,3.5,21.9\n"
+
+
+def test_init_says_what_it_will_estimate_and_shows_raw_values(capsys):
+    write("data.csv", "ward,deaths,patients\nEast,3,40\nWest,5,61\n")
+    assert main(["init", "data.csv", "--better", "lower"]) == 0
+    assert capsys.readouterr().out.splitlines()[:3] == [
+        'For each "ward", nestflow will estimate the rate of "deaths" out of "patients".',
+        "  East: 3 of 40",
+        "  West: 5 of 61",
+    ]
+    assert load_study("data.toml").model.better == "lower"
+
+
+def test_init_in_doubt_exits_with_the_flags(capsys):
+    write("data.csv", TWO_MEASUREMENTS)
+    assert main(["init", "data.csv"]) == 2
+    err = capsys.readouterr().err
+    assert "--value height" in err and "--value girth" in err
+    assert not Path("data.toml").exists()
+    assert main(["init", "data.csv", "--value", "girth"]) == 0
+    assert load_study("data.toml").source.value == "girth"
+
+
+@pytest.mark.parametrize(("typed", "status"), [("9\n2\n", 0), ("girth\n", 0), ("\n", 2)])
+def test_init_in_doubt_asks_at_a_terminal(typed, status):
+    write("data.csv", TWO_MEASUREMENTS)
+    keyboard, terminal = pytest.importorskip("pty").openpty()
+    with os.fdopen(keyboard, "r+b", 0) as user, os.fdopen(terminal, "r+b", 0) as device:
+        user.write(typed.encode())
+        command = [sys.executable, "-m", "nestflow.flows.cli", "init", "data.csv"]
+        done = subprocess.run(command, stdin=device, stdout=device, timeout=120)
+        assert done.returncode == status
+        assert b"2. --value girth" in user.read(10_000)
+    assert Path("data.toml").exists() == (status == 0)
+    assert status or load_study("data.toml").source.value == "girth"

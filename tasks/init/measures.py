@@ -1,0 +1,244 @@
+"""Tables in which several columns make one measurement, such as an estimate and its error."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import permutations
+
+import numpy as np
+
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.init import relations
+from nestflow.tasks.init import vocabulary as words
+from nestflow.tasks.init.choices import Answer, Doubt, Guess, named, offers
+from nestflow.tasks.init.columns import SampledColumn
+from nestflow.tasks.init.units import Likeness, likeness
+from nestflow.tasks.phrases import listed, quoted
+
+Columns = Sequence[SampledColumn]
+
+FORMS = {
+    ("estimate", "standard_error"): ("known_variance", "each estimate has a standard error"),
+    ("value", "standard_deviation", "count"): ("normal", "each row sums up several measurements"),
+    ("estimate", "variance"): ("known_variance", "each estimate has a variance"),
+    ("estimate", "lower", "upper"): ("known_variance", "each estimate has an interval"),
+    ("estimate", "statistic"): ("known_variance", "each estimate has a t or z statistic"),
+    ("hits", "trials"): ("binomial", "there are counts and their totals"),
+    ("events", "exposure"): ("poisson", "there are counts and their exposure"),
+    ("value", "shape"): ("gamma_rate", "there are columns of value and shape"),
+    ("value", "rate"): ("gamma_shape", "there are columns of value and rate"),
+}
+"""The keys that go together, in order of preference, with their family and the reason."""
+KEYS = tuple(dict.fromkeys(key for form in FORMS for key in form))
+_COUNTS = ("hits", "trials", "events", "count")
+_POSITIVE = ("standard_error", "standard_deviation", "variance", "exposure", "shape", "rate")
+
+
+def quantities(found: Guess) -> list[SampledColumn]:
+    """Return the free columns of numbers that aren't ids, dates or row numbers."""
+    numbers = [c for c in found.free if c.is_numeric and not (c.is_row_number and c.is_first)]
+    return [c for c in numbers if not (c.is_count and _is_code(c))] or numbers
+
+
+def _is_code(column: SampledColumn) -> bool:
+    is_timed = column.is_named(words.CALENDAR) and not column.is_named(words.OUTCOME)
+    is_padded = any(re.match(r"0\d", text) for text in column.levels[:50].to_pylist())
+    return is_timed or is_padded or column.is_named(f"{words.UNIT}|{words.RATER}")
+
+
+def as_asked(found: Guess) -> bool:
+    """Complete the form that the user's flags or family begin, if they begin one."""
+    given = {key for key in KEYS if key in found.roles}
+    if given & {"hits", "events"}:
+        given.discard("count")
+    family = {"weibull": "gamma_rate"}.get(found.given.get("family", ""), found.given.get("family"))
+    if given <= {"value", "count"} and family in (None, "normal", "sharpe"):
+        return False
+    forms = [f for f, (name, _) in FORMS.items() if given <= set(f) and family in (None, name)]
+    if not forms:
+        flags = [
+            f"--{key.replace('_', '-')}" for key in (*sorted(given), *["family"] * bool(family))
+        ]
+        raise InputError(f"{' and '.join(flags)} don't go together. Leave one out.")
+    numbers = quantities(found)
+    form = max(forms, key=lambda f: all(key in given or _fitting(key, numbers) for key in f))
+    for key in form:
+        if key in found.roles:
+            continue
+        first, numbers = found.column(form[0]), quantities(found)
+        is_one_trial = key == "trials" and first is not None and first.is_binary
+        if is_one_trial and (first.is_boolean or not _fitting(key, numbers)):
+            break
+        able = [column for column in numbers if _can_be(key, column)]
+        if key == "trials" and first:
+            able = [column for column in able if relations.never_exceeds(first, column)]
+        if key == "exposure" and not named(key, able):
+            break
+        if not able:
+            raise InputError(
+                f"No column can be the `{key}`. Name one with --{key.replace('_', '-')}."
+            )
+        _take_one(found, key, _fitting(key, able) or able, "it is the one that suits")
+    found.set_family(*FORMS[form])
+    return True
+
+
+def by_names(found: Guess) -> bool:
+    """Choose the form whose columns are named as they usually are, if there is one."""
+    numbers = quantities(found)
+    for form in list(FORMS)[:-1]:
+        options = {key: _fitting(key, numbers) for key in form}
+        if form == ("estimate", "standard_error") and len(options["standard_error"]) == 1:
+            options["estimate"] = _beside(options["standard_error"][0], numbers)
+        if form[0] in ("hits", "events"):
+            options[form[0]] = [c for c in options[form[0]] if c not in options[form[1]]]
+        if all(options.values()) and _holds(form, options, numbers):
+            for key, columns in options.items():
+                _take_one(found, key, columns, "by its name")
+            return _finish(found, form)
+    _doubt_half_forms(numbers)
+    return False
+
+
+def by_values(found: Guess) -> bool:
+    """Choose the form that the columns' values show, if there is one."""
+    numbers = [c for c in quantities(found) if not c.is_named(words.CIRCUMSTANCE)]
+    if any(c.is_named(f"{words.OUTCOME}|{words.PRICES[1]}") and c.words != "y" for c in numbers):
+        return False
+    for triple in relations.intervals(numbers):
+        return _take_all(found, ("estimate", "lower", "upper"), triple, "an interval's ends match")
+    ratios = list(relations.ratios(numbers)) if len(numbers) <= 6 else []
+    for top, bottom, quotient in ratios:
+        why = f"{quoted(quotient.name)} is the ratio of the two"
+        if top.known.min() < 0 < top.known.max() and not bottom.is_count:
+            return _take_all(found, ("estimate", "standard_error"), (top, bottom), why)
+        if top.is_count and bottom.is_count and relations.never_exceeds(top, bottom):
+            return _take_all(found, ("hits", "trials"), (top, bottom), why)
+    return _counts_by_values(found, numbers)
+
+
+def _counts_by_values(found: Guess, numbers: Columns) -> bool:
+    counts = [column for column in numbers if column.is_count and not column.is_binary]
+    if len(numbers) > 6 or len(found.sampled[0].codes) < relations.ENOUGH_ROWS:
+        return False
+    totals = named("trials", counts)
+    pairs = [
+        (part, whole)
+        for part, whole in permutations(counts, 2)
+        if part.distinct > 1 and not part.is_laid_out and relations.never_exceeds(part, whole)
+        if whole in totals or (not totals and relations.grows_with(part, whole))
+    ]
+    is_hinted = bool(totals or named("hits", [part for part, _ in pairs]))
+    # Where a unit has several rows, one such column alone may be the measurement.
+    has_ids = any(c.repeats == 1 and likeness(c) > Likeness.ROW_NUMBER for c in found.sampled)
+    if len(pairs) == 1 and (is_hinted or has_ids):
+        part, whole = pairs[0]
+        if len(numbers) == 2 or (totals and relations.grows_with(part, whole)):
+            # For rare events the two agree, and an unknown total may be a span of time.
+            is_rare = not totals and part.known.mean() < 0.02 * whole.known.mean()
+            form = ("events", "exposure") if is_rare else ("hits", "trials")
+            why = "whole numbers, of which one never exceeds the other"
+            return _take_all(found, form, pairs[0], why)
+    if pairs and is_hinted:
+        answers = [
+            Answer({"hits": part.reference, "trials": whole.reference}, "a count out of a total")
+            for part, whole in pairs
+        ]
+        raise Doubt("What is measured?", answers + offers("value", numbers))
+    return False
+
+
+def _can_be(key: str, column: SampledColumn) -> bool:
+    return column.is_count if key in _COUNTS else key not in _POSITIVE or column.known.min() >= 0
+
+
+def _fitting(key: str, numbers: Columns) -> list[SampledColumn]:
+    able = [column for column in numbers if _can_be(key, column)]
+    if key not in ("hits", "trials"):
+        return named(key, able)
+    # Counts of several seasons stand side by side as H1, AB1, H2, AB2.
+    bare = {replace(c, name=re.sub(r"(?<=[A-Z])\d$", "", c.name)): c for c in able[:100]}
+    return [bare[column] for column in named(key, list(bare))]
+
+
+def _beside(error: SampledColumn, numbers: Columns) -> list[SampledColumn]:
+    """Return the columns that a standard error may belong to."""
+    others = [column for column in numbers if column is not error]
+    stem = re.sub(r"\b(se|sem|std ?err(or)?|standard error)\b", "", error.words).strip()
+    same = [column for column in others if stem and column.words == stem]
+    if found := same or named("estimate", others):
+        return found
+    plain = [c for c in others if not c.is_named(f"{words.STATISTIC}|{words.ROLES['count'][0]}")]
+    return plain if len(plain) <= 6 else []
+
+
+def _holds(
+    form: tuple[str, ...], options: dict[str, list[SampledColumn]], numbers: Columns
+) -> bool:
+    """Return whether the values bear out what the names suggest."""
+    first, second, *_ = (options[key][0] for key in form)
+    is_specific = first.is_named(words.ROLES["estimate"][0])
+    if form == ("hits", "trials"):
+        has_exposure = any(column.is_named(words.ROLES["exposure"][0]) for column in numbers)
+        # A row for yes and a row for no, each with how often it was seen.
+        is_tally = first.is_binary and first.known.mean() > 0.3 and second.known.mean() > 5
+        return not (has_exposure or is_tally) and relations.never_exceeds(first, second)
+    if "lower" in form:
+        upper = options["upper"][0]
+        return relations.never_exceeds(second, first) and relations.never_exceeds(first, upper)
+    if "statistic" in form:
+        agree = np.sign(first.numbers) * np.sign(second.numbers)
+        return is_specific and not second.is_count and not (agree < 0).any()
+    if "variance" in form:
+        # Beside a mean, a variance may be that of the measurements.
+        return not first.is_named(words.ROLES["value"][0])
+    return True
+
+
+def _doubt_half_forms(numbers: Columns) -> None:
+    """Stop at a table that is nearly a known one, whose columns would else pass for replicates."""
+    estimates = named("estimate", numbers)
+    for key, spread in (("standard_error", "standard_deviation"), ("variance", "variance")):
+        if estimates and (spreads := _fitting(spread, numbers)) and not spreads[0].is_count:
+            keys = {"estimate": estimates[0].reference, key: spreads[0].reference}
+            raise Doubt(
+                f"Is {quoted(spreads[0].name)} the uncertainty of {quoted(estimates[0].name)}? If "
+                "it is the spread of single measurements, nestflow needs it as a standard "
+                "deviation, with a column of how many there were.",
+                [Answer(keys, "it is"), Answer({"value": estimates[0].reference}, "leave it out")],
+            )
+    hits = _fitting("hits", [c for c in numbers if not c.is_binary])
+    misses = [c for c in numbers if c.is_count and not c.is_binary and c.is_named(words.FAILURES)]
+    if hits and misses:
+        names = listed([hits[0].name, misses[0].name])
+        question = (
+            f"{names} look like successes and failures. For a rate, add their sum as a column."
+        )
+        raise Doubt(f"{question} Or is one column the measurement?", offers("value", numbers))
+
+
+def _take_one(found: Guess, key: str, columns: Columns, why: str) -> None:
+    if len(columns) > 1:
+        raise Doubt(f"Which column holds the {key.replace('_', ' ')}?", offers(key, columns))
+    found.take(key, columns[0], why)
+
+
+def _take_all(found: Guess, form: tuple[str, ...], columns: Columns, why: str) -> bool:
+    for key, column in zip(form, columns, strict=True):
+        found.take(key, column, why)
+    return _finish(found, form)
+
+
+def _finish(found: Guess, form: tuple[str, ...]) -> bool:
+    found.set_family(*FORMS[form])
+    if "lower" in form:
+        estimate, lower, upper = (found.roles[key][0] for key in form)
+        triple = estimate, lower, upper
+        if relations.is_centred(triple, in_logs=True) and not relations.is_centred(triple):
+            keys = {key: found.keys[key][0] for key in form}
+            raise Doubt(
+                f"{quoted(estimate.name)} looks like a ratio, whose interval is even only in logs. "
+                "It is best to put their logs in the file. Use the three columns as they are?",
+                [Answer(keys, "standard errors will be rough")],
+            )
+    return True

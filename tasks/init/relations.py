@@ -1,0 +1,105 @@
+"""What the values of several columns show, whatever they are called."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations, permutations
+
+import numpy as np
+
+from nestflow.tasks.init.columns import SampledColumn, correlation
+
+Triple = tuple[SampledColumn, SampledColumn, SampledColumn]
+ENOUGH_ROWS = 8
+"""With fewer, one column may stay below another by chance."""
+_MOST_COLUMNS = 16
+_ROWS_COMPARED = 500
+
+
+def never_exceeds(part: SampledColumn, whole: SampledColumn) -> bool:
+    """Return whether one column stays at or below another, but for a few slips."""
+    gaps = whole.numbers - part.numbers
+    gaps = gaps[np.isfinite(gaps)]
+    return bool(len(gaps)) and np.mean(gaps >= 0) >= 0.98
+
+
+def grows_with(part: SampledColumn, whole: SampledColumn) -> bool:
+    """Return whether a count rises with its supposed total, or that total is fixed."""
+    return np.ptp(whole.known) == 0 or correlation(part.numbers**0.5, whole.numbers**0.5) > 0.3
+
+
+def _rows(*columns: SampledColumn) -> np.ndarray:
+    rows = np.array([column.numbers[:_ROWS_COMPARED] for column in columns])
+    return rows[:, np.isfinite(rows).all(axis=0)]
+
+
+def _varied(columns: Sequence[SampledColumn]) -> list[SampledColumn]:
+    varied = [column for column in columns if column.distinct >= 4]
+    return varied if len(varied) <= _MOST_COLUMNS else []
+
+
+def ratios(columns: Sequence[SampledColumn]) -> Iterator[Triple]:
+    """Yield each numerator, positive denominator and quotient, which may be per 100 or 1,000."""
+    for top, bottom, quotient in permutations(_varied(columns), 3):
+        rows = _rows(top, bottom, quotient)
+        a, b, c = rows[:, (rows != 0).all(axis=0)]
+        if len(a) >= ENOUGH_ROWS and (b > 0).all() and np.ptp(b) > 0.2 * np.median(b):
+            factors = c * b / a
+            power = 10 ** np.round(np.log10(np.median(np.abs(factors))))
+            if power >= 1 and np.mean(np.abs(factors / power - 1) < 0.03) > 0.8:
+                yield top, bottom, quotient
+
+
+def is_centred(triple: Triple, *, in_logs: bool = False) -> bool:
+    """Return whether the first column lies midway between the second and the third."""
+    rows = _rows(*triple)
+    if not rows.size or (in_logs and (rows <= 0).any()):
+        return False
+    middle, lower, upper = np.log(rows) if in_logs else rows
+    return np.mean(np.abs(lower + upper - 2 * middle) < 0.05 * (upper - lower)) > 0.8
+
+
+def intervals(columns: Sequence[SampledColumn]) -> Iterator[Triple]:
+    """Yield each estimate with the lower and upper end of an interval around it."""
+    for three in combinations(_varied(columns), 3):
+        lower, middle, upper = sorted(three, key=lambda column: np.median(column.known))
+        triple = middle, lower, upper
+        if _rows(*triple).shape[1] >= ENOUGH_ROWS and (
+            is_centred(triple) or is_centred(triple, in_logs=True)
+        ):
+            yield triple
+
+
+def alike(columns: Sequence[SampledColumn], slack: float) -> list[SampledColumn]:
+    """Return the columns whose centre and spread are near the typical column's.
+
+    The centre may be off by `slack` times the spread, and the spread by a factor of 1 + 3 `slack`.
+    """
+    if not columns or len(columns[0].codes) < ENOUGH_ROWS:
+        return list(columns)
+    low, centre, high = np.array([np.quantile(c.known, (0.1, 0.5, 0.9)) for c in columns]).T
+    spread = np.where(high > low, high - low, [np.ptp(column.known) for column in columns])
+    typical = np.argsort(spread)[(len(columns) - 1) // 2]
+    narrow, wide = np.minimum(spread, spread[typical]), np.maximum(spread, spread[typical])
+    is_near = np.abs(centre - centre[typical]) <= slack * wide
+    is_alike = is_near & (wide <= (1 + 3 * slack) * narrow)
+    return [column for column, keep in zip(columns, is_alike, strict=True) if keep]
+
+
+def wanders(series: np.ndarray) -> bool:
+    """Return whether numbers in order of time are positive and move by small steps."""
+    series = series[np.isfinite(series)]
+    if len(series) < ENOUGH_ROWS or (series <= 0).any():
+        return False
+    # The steps of independent values have twice their variance.
+    logs = np.log(series)
+    return bool(np.mean(np.diff(logs) ** 2) < 0.9 * np.var(logs))
+
+
+def is_set_by_design(column: SampledColumn, unit: SampledColumn) -> bool:
+    """Return whether all units have much the same few values, as with doses or days of a trial."""
+    rows = len(column.known)
+    if unit.distinct < 3 or rows <= unit.distinct or column.distinct > rows / 3:
+        return False
+    within = np.nansum(unit.centred(column.numbers) ** 2)
+    between = np.var(column.known) * rows - within
+    # Chance alone would make the two mean squares equal.
+    return bool(between / (unit.distinct - 1) < 0.25 * within / (rows - unit.distinct))

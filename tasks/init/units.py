@@ -1,0 +1,215 @@
+"""Which columns say whose row it is, and when."""
+
+from collections.abc import Sequence
+from enum import IntEnum
+
+import numpy as np
+
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.init import vocabulary as words
+from nestflow.tasks.init.choices import Answer, Doubt, Guess, offers
+from nestflow.tasks.init.columns import DATE_IN_DIGITS, SampledColumn
+from nestflow.tasks.phrases import listed
+
+REPEATED = 1.3
+"""With fewer rows for each text, a column names its rows and the repeats are namesakes."""
+
+
+class Likeness(IntEnum):
+    """How much a column looks like one of units."""
+
+    NONE = 0
+    ROW_NUMBER = 1
+    ATTRIBUTE = 2
+    POSSIBLE = 3
+    NAMED = 4
+
+
+def likeness(column: SampledColumn) -> Likeness:
+    """Judge a column by its name and its values."""
+    if column.is_date or column.is_boolean or (column.is_numeric and not column.is_count):
+        return Likeness.NONE
+    if column.is_named(words.CALENDAR) and not column.is_named(words.LABEL):
+        return Likeness.NONE
+    if column.is_row_number and column.is_first:
+        return Likeness.ROW_NUMBER
+    is_pair = column.distinct <= 2 and len(column.codes) >= 20
+    if column.is_named(words.RATER):
+        return Likeness.ATTRIBUTE
+    if column.is_named(words.UNIT):
+        return Likeness.ATTRIBUTE if is_pair else Likeness.NAMED
+    if column.is_named(words.ATTRIBUTE) or is_pair:
+        return Likeness.ATTRIBUTE if not column.is_binary else Likeness.NONE
+    return Likeness.POSSIBLE if not column.is_numeric or _holds_codes(column) else Likeness.NONE
+
+
+def _holds_codes(column: SampledColumn) -> bool:
+    """Return whether whole numbers look like labels rather than amounts."""
+    if column.is_named(f"{words.OUTCOME}|{words.CIRCUMSTANCE}") and not column.is_named(
+        "trial|plot"
+    ):
+        return False
+    if column.is_row_number or column.mostly_matches(r"^0\d+$"):
+        return True
+    is_called_so = column.reference == 1 or column.is_named(words.CODE)
+    if column.repeats < REPEATED:
+        is_sorted = len(column.known) > 4 and bool((np.diff(column.known) >= 0).all())
+        is_even = len(set(map(len, column.levels[:999].to_pylist()))) == 1
+        return is_called_so or (is_sorted and is_even and column.known.min() >= 1000)
+    is_dense = np.ptp(column.known) < 1.5 * column.distinct
+    changes = np.count_nonzero(np.diff(column.codes))
+    # Doses are as frequent as each other too, but are neither 1, 2, 3 nor in one block each.
+    is_grouped = changes < 1.2 * column.distinct or (column.is_laid_out and is_dense)
+    return is_called_so or (column.distinct >= 5 and column.repeats >= 2 and is_grouped)
+
+
+def choose_time(found: Guess) -> None:
+    """Take the column of dates or periods, if there is one."""
+    columns = found.free
+    dates = [column for column in columns if column.is_date]
+    digits = [c for c in columns if c.is_count and c.mostly_matches(DATE_IN_DIGITS)]
+    # A "month" of 1 to 12 isn't a time by itself, and a "time" may be the measurement.
+    counters = [column for column in columns if column.is_count and column.is_named("period|t")]
+    unnamed = [column for column in digits if column.reference == 1 and not column.name]
+    timed = [column for column in dates + digits if column.is_named(words.TIME)]
+    if options := timed + dates + counters + unnamed:
+        found.take("time", options[0], "it looks like a time")
+
+
+def choose_unit(found: Guess, *, may_be_single: bool) -> None:
+    """Take the column of units. `may_be_single` says that one row is enough for a unit."""
+    ranks = {column: likeness(column) for column in found.free}
+    able = [column for column, rank in ranks.items() if rank and column.distinct > 1]
+    able = _without_synonyms(able or [c for c, rank in ranks.items() if rank], ranks)
+    repeated = [column for column in able if column.repeats >= REPEATED]
+    naming = [column for column in able if column not in repeated]
+    time = found.column("time")
+    is_panel = time is not None and any(
+        ranks[column] >= Likeness.POSSIBLE and not time.is_trait_of(column) for column in repeated
+    )
+    best = max(naming, key=lambda c: (ranks[c], c.repeats == 1, not c.is_numeric), default=None)
+    if best and not is_panel and _names_units(best, repeated, ranks, may_be_single):
+        found.take("unit", _with_namesakes_apart(best, able), "it names each row")
+    elif repeated:
+        _choose_repeated(found, repeated, ranks, [best] if best and may_be_single else [])
+    elif best and ranks[best] > Likeness.ROW_NUMBER:
+        found.take("unit", best, "it names each row")
+    elif others := [column for column in found.free if column.is_count]:
+        others.sort(key=lambda column: column.repeats < REPEATED)
+        raise Doubt("Which column holds the units to compare?", offers("unit", others))
+    else:
+        raise InputError(
+            f"None of the columns {listed(found.table.names)} seems to name a unit. "
+            'Add one named "id", or choose one with --unit.'
+        )
+
+
+def _without_synonyms(
+    columns: list[SampledColumn], ranks: dict[SampledColumn, Likeness]
+) -> list[SampledColumn]:
+    """Of an id and the name beside it keep the id, since two units may share a name."""
+
+    def merit(column: SampledColumn) -> tuple[bool, bool, Likeness, int]:
+        is_id = ranks[column] > Likeness.ROW_NUMBER
+        return is_id, not column.is_named(words.LABEL), ranks[column], column.distinct
+
+    kept: list[SampledColumn] = []
+    for column in sorted(columns, key=merit, reverse=True):
+        same = (k for k in kept if k.distinct * 0.8 <= column.distinct <= k.distinct * 1.05)
+        twin = next((other for other in same if column.is_trait_of(other)), None)
+        if twin is None or (column.repeats < REPEATED and twin.repeats > 1):
+            kept.append(column)
+        elif ranks[twin] > Likeness.ATTRIBUTE:
+            ranks[twin] = max(ranks[twin], ranks[column])
+    return sorted(kept, key=columns.index)
+
+
+def _names_units(
+    best: SampledColumn,
+    repeated: Sequence[SampledColumn],
+    ranks: dict[SampledColumn, Likeness],
+    may_be_single: bool,
+) -> bool:
+    """Return whether a column that differs on every row is the unit, and not one that groups."""
+    groups = [column for column in repeated if ranks[column] >= Likeness.POSSIBLE]
+    if ranks[best] == Likeness.ROW_NUMBER:
+        return may_be_single and not groups
+    if may_be_single:
+        is_serial = best.is_row_number and ranks[best] < Likeness.NAMED
+        return not (is_serial and any(ranks[column] == Likeness.NAMED for column in groups))
+    has_few_rows = all(c.repeats < 3 and ranks[c] < Likeness.NAMED for c in repeated)
+    return has_few_rows and len(best.codes) >= 20
+
+
+def _with_namesakes_apart(unit: SampledColumn, able: list[SampledColumn]) -> list[SampledColumn]:
+    """Add the column, such as a county's state, that tells units of one name apart."""
+    others = (c for c in able if c is not unit and not c.is_numeric and c.repeats >= REPEATED)
+    if unit.repeats > 1:
+        for other in others:
+            if unit.pairs_with(other) == len(unit.codes):
+                return [unit, other]
+    return [unit]
+
+
+def _choose_repeated(
+    found: Guess,
+    repeated: list[SampledColumn],
+    ranks: dict[SampledColumn, Likeness],
+    singles: list[SampledColumn],
+) -> None:
+    ordered = sorted(repeated, key=lambda column: (ranks[column], column.distinct), reverse=True)
+    best, time = ordered[0], found.column("time")
+    is_keyed = time is not None and time.repeats > 1 and best.pairs_with(time) == len(best.codes)
+    rivals = [c for c in ordered[1:] if not is_keyed and _is_rival(c, best, ranks)]
+    is_weak = ranks[best] == Likeness.ATTRIBUTE and best.distinct < 4 and len(found.free) > 2
+    if singles and ranks[best] < Likeness.NAMED and not time:
+        rivals += singles
+    if best.is_numeric and ranks[best] < Likeness.NAMED and not is_keyed:
+        rivals += _other_codes(best, [column for column in ranks if not ranks[column]])
+    if rivals or is_weak:
+        answers = offers("unit", dict.fromkeys([best, *rivals, *ordered, *singles]))
+        if rivals and rivals[0] in repeated and not rivals[0].is_trait_of(best):
+            both = [best.reference, rivals[0].reference]
+            answers.append(Answer({"unit": both}, f"{best.pairs_with(rivals[0]):,} pairs"))
+        raise Doubt("Which column holds the units to compare?", answers)
+    found.take("unit", best, "it looks like an id")
+
+
+def _is_rival(
+    other: SampledColumn, best: SampledColumn, ranks: dict[SampledColumn, Likeness]
+) -> bool:
+    if other.is_trait_of(best) or other.is_named(words.RATER):
+        return False
+    if ranks[other] < ranks[best]:
+        if ranks[best] - ranks[other] > 1:
+            return other.distinct > 3 * best.distinct
+        return other.distinct >= max(5, best.distinct + (ranks[best] == Likeness.NAMED))
+    return 3 * other.distinct > best.distinct or _counts_within(best, other)
+
+
+def _other_codes(best: SampledColumn, others: list[SampledColumn]) -> list[SampledColumn]:
+    """Return unnamed whole numbers that might as well be ids, where another column is measured."""
+    if not any(column.is_named(words.OUTCOME) for column in others):
+        return []
+    plain = [c for c in others if not c.is_named(f"{words.OUTCOME}|{words.CIRCUMSTANCE}")]
+    many = [c for c in plain if c.is_count and c.repeats >= 3 and 3 * c.distinct > best.distinct]
+    return [column for column in many if not column.is_trait_of(best)]
+
+
+def _counts_within(column: SampledColumn, group: SampledColumn) -> bool:
+    """Return whether a column numbers each group's rows anew, as pupil 1 is in every class."""
+    is_once = column.pairs_with(group) == len(column.codes)
+    return is_once and column.is_count and np.sum(column.known == 1) == group.distinct
+
+
+def choose_label(found: Guess) -> None:
+    """Take the column that gives each unit a name, if the unit is only a code."""
+    unit = found.roles["unit"][0]
+    texts = [c for c in found.free if not c.is_numeric and not c.is_date]
+    names = [column for column in texts if column.distinct > unit.distinct / 2]
+    for column in sorted(names, key=lambda column: not column.is_named(words.LABEL)):
+        is_name = column.is_named(words.LABEL) and column.distinct <= 1.2 * unit.distinct
+        is_twin = column.distinct > 0.8 * unit.distinct and column.is_trait_of(unit)
+        if is_name or (is_twin and unit.is_numeric):
+            found.take("label", column, "it gives each unit a name")
+            return

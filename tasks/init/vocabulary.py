@@ -1,0 +1,110 @@
+"""What people call their columns.
+
+A pattern is matched against the whole name in lower case, both split into words ("log2 fold
+change") and run together ("log2foldchange"). A role's patterns are in order of preference.
+"""
+
+
+def _ending(words: str) -> str:
+    return rf"(.* )?({words})"
+
+
+def _holding(words: str) -> str:
+    return rf"(.* )?({words})( .*)?"
+
+
+TIME = _ending("date|time|timestamp|datetime|period|month|year|yr|quarter|week|day|season") + (
+    "|yearid|caldt|yyyymm(dd)?|t"
+)
+CALENDAR = _holding("date|timestamp|datetime|month|year|yr|quarter|qtr|weekday|dow|season")
+ROW_NUMBER = r"|x|row ?(names?|number|id)?|index|unnamed 0|obs|observation|no|#"
+
+_THINGS = (
+    "unit|subject|subj|person|individual|participant|patient|child|student|pupil|worker|employee|"
+    "customer|household|family|mother|player|batter|pitcher|athlete|runner|driver|team|club|coach|"
+    "school|class|classroom|teacher|lecturer|instructor|course|college|university|department|"
+    "hospital|clinic|provider|doctor|surgeon|cent(er|re)|site|lab|laboratory|station|"
+    "firm|company|bank|fund|stock|ticker|symbol|store|shop|branch|brand|seller|vendor|supplier|"
+    "item|product|sku|movie|film|book|song|restaurant|page|campaign|variant|airline|carrier|route|"
+    "gene|probe|protein|transcript|snp|genotype|variety|strain|species|"
+    "animal|rat|mouse|rabbit|dog|cow|pig|chick|bird|tree|plant|herd|litter|brood|nest|sire|dam|farm|"
+    "batch|lot|machine|device|sensor|study|experiment|term|cluster|"
+    "country|state|county|district|province|municipality|area|village|neighbou?rhood"
+)
+ID = _ending("id|idnum|identifier") + "|id .*|permno|isin|cusip|crsp fundno|gvkey|fips|urn|nr"
+UNIT = rf"{ID}|{_ending(_THINGS)}( ?(id|code|no|nr|num|number|name))?"
+CODE = _ending("code|no|nr|num|number|key") + "|.*(code|num)"
+LABEL = r".*(name|label|title)"
+SECURITY = _holding("ticker|symbol|permno|isin|cusip|fund|stock|scheme|security|coin")
+RATER = r"(user|rater|judge|reviewer|voter|grader|examiner|observer|assessor|respondent)( ?id)?"
+ATTRIBUTE = _holding(
+    "sex|gender|race|ethnicity|treatment|treat|trt|arm|condition|group|type|kind|category|status|"
+    "block|rep|replicate|occasion|visit|wave|level|method|notes?|comments?|flag|currency"
+)
+CONTROL_ARM = r"control|ctrl|ctl|placebo|untreated|vehicle|sham|wild ?type|wt"
+
+RETURNS = _holding("m?retx?|returns?")
+PRICES = (_ending("adj close|adjusted( close)?"), _ending("close|closing price|prc|nav"))
+PRICE = _ending("price")
+_GRADES = _ending("score|yield|ach|achievement|attain(ment)?|post ?test")
+RATING = _holding("rating|stars?")
+OUTCOME = rf"{RETURNS}|{RATING}|{_GRADES}|value|y|measurement|result|outcome|resp(onse)?"
+SUCCESS = (
+    r"(is )?(success|converted|conversion|clicked|died|dead|death|survived|correct|passed|pass|"
+    r"won|win|hit|made|cured|readmitted|churned|failed|defective|purchased)"
+)
+CIRCUMSTANCE = _holding(
+    "age|sex|gender|male|female|race|time|days?|weeks?|hour|period|visit|wave|occasion|session|"
+    "trial|round|order|rank|dose|treatment|treat|trt|treated|group|block|rep|replicate|plot|row|"
+    "col|column|base|baseline|prior|pre|pretest|lat|latitude|lon|long|longitude|zip|yob|ses"
+)
+"""What a measurement is taken under, rather than what is measured."""
+STATISTIC = r"p|p ?val(ue)?|p ?adj|adj p ?val|q ?val(ue)?|fdr|df|stat|statistic|z|t"
+LOWER_IS_BETTER = _holding(
+    "deaths?|died|dead|mortality|fatal(ities)?|infections?|complications?|readmi\\w+|cases|"
+    "errors?|defects?|defective|failures?|failed|faults?|accidents?|crashes|incidents?|claims?|"
+    "crimes?|complaints?|churn(ed)?|delay|latency|wait(ing)?|reaction|cost|loss(es)?|pain"
+)
+
+_EVENTS = (
+    "events?|deaths?|dead|died|cases|claims|accidents|crashes|incidents|incidence|infections|"
+    "complications|readmissions|fatalities|fatal|crimes|defects|defectives?|errors|goals|complaints"
+)
+_SUCCESSES = "success(es)?|conversions|clicks|wins|made|passed|correct|positives?|yes|survived"
+_SIZE = "n|size|sample ?size|count|n ?obs|num|number"
+ROLES = {
+    "estimate": (
+        r"yi|te|estimate|est|log ?2? ?(fc|fold ?change)|beta( ?hat)?|coef(f|ficient)?|lift",
+        _holding("estimate|effect|coef|diff|difference") + "|es|smd|log ?(or|rr|hr)",
+        _holding("mean|avg|average") + "|b|y|value",
+    ),
+    "standard_error": (
+        _holding("sei?|sem|std ?err(or)?|standard error") + "|sete|lfcse|sebeta(hat)?",
+    ),
+    "variance": ("vi|sampling variance", "v|var|variance"),
+    "lower": (_holding("lower|lwr|lcl|lci|lb|ll") + r"|(ci|conf) ?(l|lo|low)|low ci|2 5|0 025",),
+    "upper": (
+        _holding("upper|upr|ucl|uci|ub|ul") + r"|(ci|conf) ?(r|u|hi|high)|high ci|97 5|0 975",
+    ),
+    "statistic": (r"[tz]( ?(value|stat|statistic|score))?|stat|statistic",),
+    "value": (_holding("mean|avg|average") + "|mi?", OUTCOME),
+    "standard_deviation": (_holding("sdi?|std|st ?dev|std ?dev|standard deviation") + "|sigma|s",),
+    "count": (rf"{_SIZE}|ni|votes|freq|frequency", r"(n|num|number) .*|.* (n|count)"),
+    "hits": (r"h|hits|xi", _ending(f"n?({_SUCCESSES}|{_EVENTS})"), "[rxyk]|count"),
+    "trials": (
+        r"ab|at ?bats|ni?|trials",
+        _ending("attempts|attempted|total|visitors|impressions|patients|tested|at risk")
+        + rf"|{_SIZE}|m|visits|sessions|games|shots|operations|admissions|births",
+        _ending("pop|population|people|residents"),
+    ),
+    "events": (r"observed|obs|o|" + _ending(_EVENTS), _holding(_EVENTS) + "|y|count|xi"),
+    "exposure": (
+        _holding("expected|exposure")
+        + r"|exp|e|ti|(person|patient|p) ?(years|yrs|days|time)|pyr?s?",
+        _holding("pop|population|holders|policies|insured|miles|km|hours"),
+    ),
+    "shape": ("shape",),
+    "rate": ("rate",),
+    "weight": ("weights?|wt?",),
+}
+FAILURES = _ending("failures|losses|misses|alive|no|negatives?|incorrect|wrong|controls|ncontrols")

@@ -1,0 +1,298 @@
+"""Each kind of table is read rightly with no flag, or gets a question whose answers work."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from nestflow.tasks.errors import InputError
+from nestflow.tasks.init.drafting import draft_study
+from nestflow.tasks.init.guessing import COLUMN_KEYS
+from nestflow.tasks.study import load_study
+
+RNG = np.random.default_rng(3)
+N = 30
+NAMES = [f"k{place}" for place in range(N)]
+EFFECT, ERROR = RNG.normal(0, 1, N).round(3), RNG.uniform(0.2, 0.9, N).round(3)
+TOTAL = RNG.integers(20, 400, N)
+PART = RNG.binomial(TOTAL, 0.3)
+CHANCE = RNG.uniform(0, 1, N).round(3)
+WALKS = (np.exp(RNG.normal(0, 0.01, (N, 4)).cumsum(axis=0)) * [9, 40, 210, 950]).round(2)
+DAYS = pd.bdate_range("2024-01-01", periods=N).strftime("%Y-%m-%d")
+MONTHS = pd.period_range("2020-01", periods=N, freq="M").astype(str)
+GROUPS = np.repeat(list("abcdef"), 5)
+REPEATS = (5 + EFFECT[:, None] + RNG.normal(0, 0.5, (N, 4))).round(2)
+LOW, HIGH = EFFECT - 2 * ERROR, EFFECT + 2 * ERROR
+
+
+def across(names, values):
+    return dict(zip(names, values.T, strict=False))
+
+
+RIGHT = {
+    "deseq2": (
+        {"": NAMES, "baseMean": TOTAL + 0.5, "log2FoldChange": EFFECT, "lfcSE": ERROR}
+        | {"stat": EFFECT / ERROR, "pvalue": CHANCE, "padj": CHANCE},
+        {"unit": 1, "estimate": "log2FoldChange", "standard_error": "lfcSE"},
+    ),
+    "limma": (
+        {"ID": NAMES, "logFC": EFFECT, "AveExpr": TOTAL / 40, "t": EFFECT / ERROR}
+        | {"P.Value": CHANCE, "adj.P.Val": CHANCE, "B": -ERROR},
+        {"unit": "ID", "estimate": "logFC", "statistic": "t"},
+    ),
+    "metafor": (
+        {"study": NAMES, "year": 1980 + TOTAL % 20, "ni": TOTAL, "yi": EFFECT, "vi": ERROR},
+        {"unit": "study", "estimate": "yi", "variance": "vi"},
+    ),
+    "broom": (
+        {"term": NAMES, "estimate": EFFECT, "std.error": ERROR, "conf.low": LOW, "conf.high": HIGH},
+        {"unit": "term", "estimate": "estimate", "standard_error": "std.error"},
+    ),
+    "an error beside its column": (
+        {"lab": NAMES, "mass": TOTAL / 7, "lead": EFFECT, "lead_se": ERROR},
+        {"unit": "lab", "estimate": "lead", "standard_error": "lead_se"},
+    ),
+    "a named interval": (
+        {"site": NAMES, "effect": EFFECT, "conf.low": LOW, "conf.high": HIGH},
+        {"unit": "site", "estimate": "effect", "lower": "conf.low", "upper": "conf.high"},
+    ),
+    "an unnamed interval": (
+        {"Ort": NAMES, "oben": HIGH, "Wert": EFFECT, "unten": LOW},
+        {"unit": "Ort", "estimate": "Wert", "lower": "unten", "upper": "oben"},
+    ),
+    "an unnamed error": (
+        {"Ort": NAMES, "Wirkung": EFFECT, "Fehler": ERROR, "Quotient": (EFFECT / ERROR).round(3)},
+        {"unit": "Ort", "estimate": "Wirkung", "standard_error": "Fehler"},
+    ),
+    "summaries": (
+        {"farm": NAMES, "n": TOTAL, "mean_yield": EFFECT + 9, "sd_yield": ERROR},
+        {"unit": "farm", "value": "mean_yield", "standard_deviation": "sd_yield", "count": "n"},
+    ),
+    "unnamed counts": (
+        {"Klinik": [f"0{n}" for n in range(100, 130)], "Behandelte": TOTAL, "Tote": PART},
+        {"unit": "Klinik", "hits": "Tote", "trials": "Behandelte"},
+    ),
+    "counts beside their ratio": (
+        {"who": NAMES, "FGM": PART, "FGA": TOTAL, "FG%": 100 * PART / TOTAL, "MP": TOTAL[::-1]},
+        {"unit": "who", "hits": "FGM", "trials": "FGA"},
+    ),
+    "observed and expected": (
+        {"area": NAMES, "expected": TOTAL * 0.3, "observed": PART},
+        {"unit": "area", "events": "observed", "exposure": "expected"},
+    ),
+    "person-years": (
+        {"plant": NAMES, "cases": PART, "person_years": TOTAL * 9},
+        {"unit": "plant", "events": "cases", "exposure": "person_years"},
+    ),
+    "namesakes in other states": (
+        {"county": NAMES[:27] + NAMES[:3], "state": GROUPS, "deaths": PART, "population": TOTAL},
+        {"unit": ("county", "state"), "hits": "deaths", "trials": "population"},
+    ),
+    "an id beside a name": (
+        {"REF": range(70001, 70031), "NAME": NAMES[:27] + NAMES[:3], "mark": EFFECT},
+        {"unit": "REF", "label": "NAME", "value": "mark"},
+    ),
+    "ratings": (
+        {"userId": TOTAL % 17, "bookId": np.repeat(range(6), 5), "title": GROUPS}
+        | {"rating": PART % 5 + 1, "timestamp": TOTAL * 10**7},
+        {"unit": "bookId", "label": "title", "value": "rating"},
+    ),
+    "votes": (
+        {"item": GROUPS, "stars": [1, 2, 3, 4, 5] * 6, "votes": TOTAL},
+        {"unit": "item", "value": "stars", "count": "votes"},
+    ),
+    "a mean and its n": (
+        {"film": NAMES, "rating": ERROR * 5, "votes": TOTAL},
+        {"unit": "film", "value": "rating", "weight": "votes"},
+    ),
+    "a case a row": (
+        {
+            "": range(N),
+            "clinic": GROUPS,
+            "age": TOTAL % 70,
+            "died": np.where(EFFECT > 0, "yes", "no"),
+        },
+        {"unit": "clinic", "hits": "died"},
+    ),
+    "a table of frequencies": (
+        {"ward": np.repeat(NAMES[:15], 2), "died": ["yes", "no"] * 15, "n": TOTAL},
+        {"unit": "ward", "hits": "died", "count": "n"},
+    ),
+    "a design beside the measurement": (
+        {"": range(N), "Stute": np.repeat(range(1, 7), 5), "Gehalt": TOTAL}
+        | {"Gabe": [0, 5, 10, 15, 19] * 6, "Stall": np.repeat([1.5, 2.5], 15)},
+        {"unit": "Stute", "value": "Gehalt"},
+    ),
+    "a weight that is measured": (
+        {"chick": GROUPS, "day": [1, 2, 3, 4, 5] * 6, "weight": TOTAL},
+        {"unit": "chick", "value": "weight"},
+    ),
+    "wide prices": (
+        {"Date": DAYS} | across(["Acme", "Bolt", "Core", "Dyn"], WALKS),
+        {"layout": "wide", "time": "Date", "prices": True},
+    ),
+    "long quotes": (
+        {"ticker": GROUPS, "date": list(DAYS[:5]) * 6}
+        | across(["Open", "High", "Close", "Adj Close"], REPEATS),
+        {"unit": "ticker", "time": "date", "value": "Adj Close", "prices": True},
+    ),
+    "replicates beside a length": (
+        {"gene": NAMES, "length": TOTAL} | across(["s1", "s2", "s3", "s4"], REPEATS),
+        {"layout": "wide", "unit": "gene", "ignore": ("length",)},
+    ),
+    "replicates by their values": (
+        {"wine": NAMES} | across(["Ann", "Bo", "Cy"], REPEATS),
+        {"layout": "wide", "unit": "wine"},
+    ),
+    "a column a year": (
+        {"country": NAMES} | across(["2019", "2020", "2021"], REPEATS),
+        {"layout": "wide", "unit": "country", "dated_columns": True},
+    ),
+}
+
+DOUBTFUL = {
+    "unlike scales": ({"town": NAMES, "rain": TOTAL + 0.5, "wind": ERROR}, "--value wind"),
+    "two measurements": ({"plot": GROUPS, "height": EFFECT, "girth": ERROR}, "--value girth"),
+    "ids that restart": (
+        {"pupil": [1, 2, 3, 4, 5] * 6, "class": GROUPS, "score": EFFECT},
+        "--unit class",
+    ),
+    "an odd id and many columns": (
+        {"reg": np.repeat([f"1{n}.20{n}/001-9" for n in range(6)], 5), "day": list(DAYS[:5]) * 6}
+        | across(["f1", "f2", "f3", "f4"], REPEATS),
+        "--value f4",
+    ),
+    "levels that may be prices": ({"month": MONTHS} | across("abcd", WALKS), "--prices"),
+    "a spread without its n": (
+        {"school": NAMES, "mean": EFFECT, "sd": ERROR},
+        "--estimate mean --standard-error sd",
+    ),
+    "odds ratios": (
+        {"study": NAMES, "OR": np.exp(EFFECT), "lower": np.exp(LOW), "upper": np.exp(HIGH)},
+        "logs",
+    ),
+    "wins and losses": ({"team": NAMES, "wins": PART, "losses": TOTAL - PART}, "add their sum"),
+    "one security": (
+        {"Date": DAYS} | across(["Open", "High", "Low", "Close"], WALKS),
+        "one security",
+    ),
+}
+
+
+@pytest.fixture
+def draft(tmp_path):
+    def draft(columns, **given):
+        pd.DataFrame(columns).to_csv(tmp_path / "data.csv", index=False)
+        return draft_study(tmp_path / "data.csv", tmp_path / "s.toml", force=True, **given)
+
+    return draft
+
+
+def roles(written):
+    assert written.fault is None
+    source = load_study(written.path).source
+    keys = {*COLUMN_KEYS, "layout", "prices", "ignore", "dated_columns"}
+    return {key: getattr(source, key) for key in source.model_fields_set & keys}
+
+
+@pytest.mark.parametrize("kind", RIGHT)
+def test_a_known_table_needs_no_flag(draft, kind):
+    columns, expected = RIGHT[kind]
+    assert roles(draft(columns)) == expected
+
+
+@pytest.mark.parametrize("kind", DOUBTFUL)
+def test_a_doubt_names_the_flag_and_every_answer_gives_a_study(draft, tmp_path, kind):
+    columns, words = DOUBTFUL[kind]
+    with pytest.raises(InputError, match=words):
+        draft(columns)
+    assert not (tmp_path / "s.toml").exists()
+    doubts = []
+    draft(columns, ask=lambda doubt: doubts.append(doubt) or doubt.answers[0])
+    for answer in doubts[0].answers:
+        assert draft(columns, ask=lambda doubt: doubt.answers[0], **answer.keys).fault is None
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        ({"family": "poisson"}, {"events": "deaths", "exposure": "population"}),
+        ({"events": "3", "exposure": "4"}, {"events": "deaths", "exposure": "population"}),
+        ({"value": "Deaths"}, {"value": "deaths"}),
+        ({"trials": "population"}, {"hits": "deaths", "trials": "population"}),
+    ],
+)
+def test_a_flag_settles_a_role_and_the_rest_follows(draft, flags, expected):
+    columns, _ = RIGHT["namesakes in other states"]
+    assert roles(draft(columns, unit=["state"], **flags)) == {"unit": "state", **expected}
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ({"unit": ["conty"]}, r'no column "conty" for `--unit`.*Did you mean "county"'),
+        ({"family": "poison"}, 'Did you mean "poisson"'),
+        ({"hits": "deaths", "family": "sharpe"}, "--hits and --family don't go together"),
+    ],
+)
+def test_a_wrong_flag_is_named(draft, flags, words):
+    with pytest.raises(InputError, match=words):
+        draft(RIGHT["namesakes in other states"][0], **flags)
+
+
+def test_a_control_arm_makes_a_contrast(draft):
+    wide = {"gene": NAMES} | across(["ctrl_1", "ctrl_2", "heat_1", "heat_2"], REPEATS)
+    assert load_study(draft(wide).path).contrast.treatment == ("heat_1", "heat_2")
+    long = {"page": np.repeat(NAMES[:15], 2), "arm": ["new", "Control"] * 15}
+    written = draft(long | {"clicks": PART, "visitors": TOTAL})
+    assert load_study(written.path).contrast.control == ("Control",)
+    assert written.meaning[0].endswith('"new" less "Control".')
+
+
+def test_likely_keys_are_comments_that_work(draft):
+    prior, desk = np.tile(EFFECT, 4), np.repeat(list("wxyz"), N)
+    delay = prior + 3 * (desk == "w") + np.random.default_rng(1).normal(0, 0.3, 4 * N)
+    columns = {"route": np.tile(GROUPS, 4), "prior": prior, "judge": desk, "delay": delay}
+    written = draft(columns)
+    study = load_study(written.path)
+    assert (study.model.better, study.source.controls) == ("higher", ())
+    text = written.path.read_text()
+    for line in written.suggestions:
+        text = text.replace(f"# {line}", line)
+    written.path.write_text(text)
+    study = load_study(written.path)
+    assert (study.model.better, study.source.controls) == ("lower", ("prior",))
+    assert study.source.factors == ("judge",)
+
+
+CELLS = [
+    st.sampled_from(["a", "b", "control", "", "yes", "no"]),
+    st.sampled_from(["0", "1", "NA"]),
+    st.integers(0, 50).map(str),
+    st.floats(-9, 9).map(str),
+    st.sampled_from(["2020-01-01", "2020-01-02", "2021", "1e400", "3,5", "2 p"]),
+]
+HEADINGS = "id name year date n y mean sd se t lower upper hits price close weight s1 s2 x votes"
+
+
+@settings(max_examples=60, deadline=None, suppress_health_check=list(HealthCheck), derandomize=True)
+@given(data=st.data(), rows=st.integers(1, 12))
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_any_table_ends_in_a_study_or_a_clear_error(draft, data, rows):
+    names = data.draw(st.lists(st.sampled_from(HEADINGS.split()), min_size=1, max_size=5))
+    kinds = {name: data.draw(st.sampled_from(CELLS)) for name in names}
+    columns = {n: data.draw(st.lists(k, min_size=rows, max_size=rows)) for n, k in kinds.items()}
+    asked = []
+
+    def answer(doubt):
+        assert doubt.question not in asked, "an answer must settle its question"
+        asked.append(doubt.question)
+        return data.draw(st.sampled_from(doubt.answers))
+
+    try:
+        written = draft(columns, ask=answer)
+    except InputError as error:
+        assert str(error).startswith("data.csv: ")
+    else:
+        assert written.fault or load_study(written.path)
