@@ -6,14 +6,19 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from nestflow.flows.endpoint import bypass_proxy
 from nestflow.flows.environment import apply_defaults
-from support.processes import free_port
+from support.processes import free_port, without_server
+from support.servers import postgres_server, s3_server, web_server
 
 # Before Prefect is imported: the tests leave the developer's own Prefect, and its server, alone.
-for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+# The same goes for their AWS account, and no test's call to loopback may go to their proxy.
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_"))]:
     del os.environ[name]
 os.environ["PREFECT_HOME"] = tempfile.mkdtemp(prefix="nestflow-prefect-")
 os.environ["PREFECT_SERVER_API_PORT"] = str(free_port())
+os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
+bypass_proxy("127.0.0.1")
 apply_defaults()
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -26,7 +31,7 @@ def pytest_unconfigure():
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if "prefect_server" in item.fixturenames:
+        if {"prefect_server", "serverless", "postgres_port", "s3_port"} & set(item.fixturenames):
             item.add_marker(pytest.mark.slow)
 
 
@@ -41,12 +46,39 @@ def prefect_server():
         yield address(port)
 
 
+@pytest.fixture(scope="session")
+def serverless(tmp_path_factory):
+    """An environment with no Prefect server. Its database is made once, since that is slow."""
+    home = tmp_path_factory.mktemp("prefect")
+    loops = ("PREFECT_RUNNER_POLL_FREQUENCY", "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS")
+    return without_server(home) | dict.fromkeys(loops, "2")
+
+
 @pytest.fixture
 def lab(prefect_server, tmp_path):
     """An empty folder in which to run a study."""
     from support.lab import Lab
 
     return Lab(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def postgres_port():
+    with postgres_server() as port:
+        yield port
+
+
+@pytest.fixture(scope="session")
+def s3_port():
+    with s3_server() as port:
+        yield port
+
+
+@pytest.fixture
+def web():
+    """A web server that serves its `files`, and keeps the `messages` posted to it."""
+    with web_server() as server:
+        yield server
 
 
 @pytest.fixture(scope="session")

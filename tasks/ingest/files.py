@@ -4,44 +4,74 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from nestflow.tasks.errors import InputError, suggest
+from nestflow.tasks.errors import InputError
 from nestflow.tasks.families import FAMILIES, Binding
+from nestflow.tasks.ingest.locating import locate
 from nestflow.tasks.phrases import printable
-from nestflow.tasks.readers import SourceChanging
-from nestflow.tasks.study import InputFile, Source, Study
+from nestflow.tasks.readers import SourceChanging, Table, Wanted, open_table
+from nestflow.tasks.sources.downloads import Downloads, Located
+from nestflow.tasks.sources.partitions import partitions_of, short_name, with_partitions
+from nestflow.tasks.sources.views import may_be_view, rows_digest
+from nestflow.tasks.study import Source, Study
 
 STAGING_VERSION = 2
 """Raise it when the schema changes, or when the same file would give other rows."""
 
-_NOT_FOR_READING = {"path", "max_rejected", "frequency", "periods_per_year"}
+_NOT_FOR_READING = {"path", "url", "query", "max_rejected", "frequency", "periods_per_year"}
 _Stamp = tuple[tuple[int, int, int], ...]
 
 
 @dataclass(frozen=True)
 class Input:
-    """A file, and the settings to read it with."""
+    """A file, and the settings to read it with.
 
-    path: Path
+    Attributes:
+        partitions: the columns that it takes from the names of its folders.
+        view_digest: what identifies a view's rows, which other files may decide.
+    """
+
+    located: Located
     role: str
     settings: Source
     family: Binding
     sha256: str
     stamp: _Stamp
+    partitions: dict[str, str] = field(default_factory=dict)
+    view_digest: str | None = None
+
+    @property
+    def path(self) -> Path:
+        """Where it is on this machine."""
+        return self.located.path
+
+    @property
+    def address(self) -> str:
+        """Where it came from, safe to print and to store."""
+        return self.located.address
 
     @property
     def fingerprint(self) -> str:
         """The same for any two inputs that give the same rows, whatever their paths."""
         settings = self.settings.model_dump(mode="json", exclude=_NOT_FOR_READING)
-        return digest(self.sha256, self.role, self.family.name, settings)
+        content = (self.sha256, self.partitions, self.view_digest)
+        return digest(content, self.role, self.family.name, settings)
 
     @property
     def modified(self) -> int:
         """When the file was last written."""
         return self.stamp[0][0]
+
+    def open(self, wanted: Wanted) -> Table:
+        """Find its table. Call this within `reading`."""
+        table = open_table(self.path, self.settings, wanted)
+        if form := self.located.form:
+            # A database's cells are copied as text, with a point for the decimal mark.
+            return replace(table, form=form, has_native_numbers=True)
+        return with_partitions(table, self.partitions, wanted.names)
 
     @contextmanager
     def reading(self) -> Iterator[None]:
@@ -51,7 +81,7 @@ class Input:
         except Exception as error:
             _require_unchanged(self.path, self.stamp)
             if isinstance(error, InputError):
-                raise type(error)(f"{name_of(self.path)}: {error}") from None
+                raise type(error)(f"{name_of(self.address)}: {error}") from None
             raise
         _require_unchanged(self.path, self.stamp)
 
@@ -63,46 +93,39 @@ def digest(*parts: Any) -> str:
 
 def name_of(path: Path | str) -> str:
     """Return a file's name, safe to print."""
-    return printable(Path(path).name)
+    return printable(short_name(path))
 
 
-def find_inputs(study: Study) -> tuple[list[Input], list[str]]:
-    """Return the study's distinct files, the oldest first, and warnings about them."""
+def find_inputs(study: Study, folder: Path | None = None) -> tuple[list[Input], list[str]]:
+    """Return the study's distinct files, the oldest first, and warnings about them.
+
+    Copies of remote data are kept in `folder`, or else for as long as the inputs are.
+    """
     warnings: list[str] = []
-    roles: list[tuple[str, InputFile, Source, Binding]] = [
-        ("source", study.source, study.source, FAMILIES[study.model.family])
-    ]
+    roles = [("source", study.source, FAMILIES[study.model.family])]
     if (rates := study.risk_free) and rates.path:
         keys = {key: value for key, value in rates if key not in ("rate", "per")}
-        roles.append(("risk_free", rates, Source.model_construct(**keys), FAMILIES["normal"]))
+        roles.append(("risk_free", Source.model_construct(**keys), FAMILIES["normal"]))
+    downloads = Downloads(folder)
     inputs: dict[str, Input] = {}
-    for role, section, settings, family in roles:
-        for path in _paths(section, role, warnings):
-            found = Input(path, role, settings, family, *_identify(path))
+    for role, settings, family in roles:
+        for located in locate(settings, family, role, downloads, warnings):
+            found = _examine(located, role, settings, family)
             if (first := inputs.setdefault(found.fingerprint, found)) is not found:
                 warnings.append(
-                    f"{name_of(path)} is a copy of {name_of(first.path)}, and counts only once."
+                    f"{name_of(found.address)} is a copy of {name_of(first.address)}, and counts "
+                    "only once."
                 )
+    downloads.forget_unused()
     return sorted(inputs.values(), key=lambda found: found.modified), warnings
 
 
-def _paths(section: InputFile, role: str, warnings: list[str]) -> list[Path]:
-    paths: dict[Path, Path] = {}
-    matches = section.matches()
-    for pattern, found in matches.items():
-        for path in found:
-            paths.setdefault(path.resolve(), path)
-        if found:
-            continue
-        fault = f"[{role}] `path`: no file matches {printable(str(pattern))}."
-        if "*" in str(pattern).replace("[*]", "") and any(matches.values()):
-            warnings.append(fault)
-        elif pattern.is_dir():
-            raise InputError(f'{fault} It is a folder: name its files, as in "{pattern.name}/*".')
-        else:
-            nearest = suggest(pattern.name, (path.name for path in pattern.parent.glob("*")))
-            raise InputError(fault + (nearest or " Paths start from the study file's folder."))
-    return list(paths.values())
+def _examine(located: Located, role: str, settings: Source, family: Binding) -> Input:
+    found = Input(located, role, settings, family, *_identify(located.path))
+    with found.reading():
+        if may_be_view(found.path, settings.table):
+            return replace(found, view_digest=rows_digest(found.open(Wanted())))
+        return replace(found, partitions=partitions_of(found.path))
 
 
 def _parts(path: Path) -> list[Path]:

@@ -20,8 +20,7 @@ from nestflow.tasks.ingest.plausibility import odd_cells, undeclared_codes
 from nestflow.tasks.ingest.queries import append, fetch, run
 from nestflow.tasks.ingest.second_look import second_look
 from nestflow.tasks.ingest.times import read_times
-from nestflow.tasks.phrases import counted, printable
-from nestflow.tasks.readers import open_table
+from nestflow.tasks.phrases import counted
 from nestflow.tasks.readers.cells import NUMERIC
 from nestflow.tasks.readers.table import Batches
 
@@ -43,7 +42,7 @@ class _Loader:
     def __init__(self, connection: Connection, file: Input, has_sides: bool) -> None:
         file = replace(file, family=file.family.form_for(file.settings.given))
         self.connection, self.file = connection, file
-        self.table = open_table(file.path, file.settings, wanted_by(file.settings, file.family))
+        self.table = file.open(wanted_by(file.settings, file.family))
         self.layout = Layout(self.table, file.settings, file.family)
         self.decimal: str | None = file.settings.decimal
         self.side = ("group" if file.settings.group else "replicate") if has_sides else None
@@ -78,7 +77,7 @@ class _Loader:
         record = {
             "fingerprint": file.fingerprint,
             "role": file.role,
-            "path": printable(str(file.path)),
+            "path": file.address,
             "sha256": file.sha256,
             "form": self.table.form + (", decimal commas" if self.decimal == "," else ""),
             "is_keyed_by_time": self.layout.is_keyed_by_time,

@@ -1,6 +1,7 @@
 """Bringing the staging database up to date with the input files."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from pydantic import TypeAdapter
@@ -13,7 +14,7 @@ from nestflow.tasks.ingest.loading import load_file
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.ingest.report import Ingested, Load
 from nestflow.tasks.ingest.tally import Tally, take_tally
-from nestflow.tasks.phrases import counted, printable
+from nestflow.tasks.phrases import counted
 from nestflow.tasks.study import Study
 
 
@@ -36,17 +37,18 @@ _WITHOUT_ARCSINE = {"auto", "raw"}
 _COMBINED = TypeAdapter(_Combined)
 
 
-def ingest(connection: Connection, study: Study) -> Ingested:
+def ingest(connection: Connection, study: Study, downloads: Path | None = None) -> Ingested:
     """Make `observations`, `loads` and `rejected_rows` match the study's files as they are now.
 
     Only files not seen before are parsed. After an error the database is as it was. The database
-    must serve nothing else: one of another staging version is emptied.
+    must serve nothing else: one of another staging version is emptied. Copies of remote data are
+    kept in `downloads`, or else only for this call.
 
     Raises:
         SourceChanging: a file is being written, and a later try may succeed.
         InputError: the files can't be read as the study says, or too many rows are faulty.
     """
-    inputs, warnings = find_inputs(study)
+    inputs, warnings = find_inputs(study, downloads)
     is_current = schema.suits(connection, study)
     with transaction(connection):
         if not is_current:
@@ -102,7 +104,7 @@ def _synchronise(
 ) -> list[str]:
     """Forget the files that changed or went, follow those that moved, and read the new ones."""
     fingerprints = {found.fingerprint for found in inputs}
-    paths = {printable(str(found.path)) for found in inputs}
+    paths = {found.address for found in inputs}
     warnings = []
     for file in known.values():
         if file.fingerprint not in fingerprints:
@@ -113,7 +115,7 @@ def _synchronise(
                     f"{name_of(file.path)} is no longer among the inputs, so its rows don't count."
                 )
     for found in inputs:
-        seen, path = known.get(found.fingerprint), printable(str(found.path))
+        seen, path = known.get(found.fingerprint), found.address
         if seen is None:
             load_file(connection, found, has_sides and found.role == "source")
         elif seen.path != path:

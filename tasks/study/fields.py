@@ -7,6 +7,8 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
+from nestflow.tasks.sources.secrets import ADDRESS, REFERENCE, is_remote
+
 T = TypeVar("T")
 
 
@@ -35,6 +37,8 @@ def resolve(value: Any, info: ValidationInfo) -> Any:
 
 
 def _resolve_pattern(value: Any, info: ValidationInfo) -> Any:
+    if is_remote(value):
+        return value
     path = resolve(value, info)
     if not isinstance(value, str) or not isinstance(path, Path):
         return path
@@ -62,4 +66,6 @@ Column = Text | Count
 OneOrMore = Annotated[tuple[T, ...], BeforeValidator(as_tuple)]
 Cells = Annotated[OneOrMore[str | bool | int | float], Field(min_length=1)]
 """What a column's cells may hold: a text, a number, true or false, or a list of them."""
-Pattern = Annotated[Path, BeforeValidator(_resolve_pattern)]
+Address = Annotated[str, Field(pattern=f"^({ADDRESS.pattern}|{REFERENCE.pattern}$)")]
+"""A URL, or "env:NAME" for one that is read only when it is used."""
+Pattern = Annotated[Path | Address, BeforeValidator(_resolve_pattern)]

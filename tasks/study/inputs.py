@@ -31,7 +31,7 @@ class InputFile(Section):
     sheet: Text | Count | None = None
     """A workbook's sheet, by name or position. Default: the first that has the columns."""
     table: Text | None = None
-    """The table or view in a DuckDB or SQLite file. Default: the only one."""
+    """The table or view in PostgreSQL, or a DuckDB or SQLite file. Default: a file's only one."""
     encoding: Text | None = None
     """The text encoding, such as "cp1250". Default: detected."""
     delimiter: Annotated[str, Field(pattern=r"^[\t !#-~]$")] | None = None
@@ -67,7 +67,7 @@ class InputFile(Section):
         return "\t" if delimiter in ("tab", "\\t") else delimiter
 
     def matches(self) -> dict[Path, list[Path]]:
-        """Return the files that each entry of `path` matches now."""
+        """Return the files that each local entry of `path` matches now."""
         return {
             pattern: sorted(
                 path
@@ -76,14 +76,19 @@ class InputFile(Section):
                 if path.is_file() and not path.name.startswith("~$")
             )
             for pattern in self.path
+            if isinstance(pattern, Path)
         }
 
 
 class Source(InputFile):
     """The measurements."""
 
-    path: Annotated[OneOrMore[Pattern], Field(min_length=1)]
-    """A file, a glob, or a list of them."""
+    path: OneOrMore[Pattern] = ()
+    """A file, a glob, a Parquet folder, an s3:// or https:// address, or a list of them."""
+    url: Text | None = Field(None, repr=False)
+    """A PostgreSQL database, in place of `path`: "postgresql://…", or better "env:NAME"."""
+    query: Text | None = None
+    """With `url`, one SELECT statement, in place of `table`."""
     layout: Literal["long", "wide"] = "long"
     """Either "long", a row a measurement, or "wide", a row a `unit` or a row a `time`."""
     unit: Column | Annotated[OneOrMore[Column], Field(min_length=1)] | None = None
@@ -165,6 +170,21 @@ class Source(InputFile):
         """The keys that are set. A wide table's cells count as `value`."""
         keys = {key for key in self.model_fields_set if getattr(self, key) is not None}
         return keys | {"value"} if self.layout == "wide" else keys
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if self.url is None:
+            if not self.path:
+                raise ValueError(f"[source] needs `path`. {describe(type(self), 'path')}")
+            if self.query:
+                raise ValueError("[source] `query` is for PostgreSQL, and needs `url`.")
+        elif self.path:
+            raise ValueError("[source] has both `path` and `url`. Remove one.")
+        elif not self.url.startswith(("postgres", "env:")):
+            raise ValueError('[source] `url` starts with "postgresql://". Give a file as `path`.')
+        elif (self.table is None) == (self.query is None):
+            raise ValueError("[source] `url` needs either `table` or `query`.")
+        return self
 
     @property
     def has_time(self) -> bool:

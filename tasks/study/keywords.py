@@ -47,7 +47,7 @@ def from_keywords(keywords: dict[str, Any], path: Path) -> Study:
     """
     keys: dict[str, Any] = {"source": {"path": str(path)}}
     homes = {key: section for section in ("", *_FLAT) for key in keys_of(section)}
-    for key in ("path", "schedule", "runner", *_FLAT):
+    for key in ("path", "schedule", "runner", "notify", *_FLAT):
         homes.pop(key, None)
     homes["contrast"] = ""
     for key, value in keywords.items():

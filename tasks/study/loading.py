@@ -10,10 +10,11 @@ from typing import Any
 from pydantic import ValidationError
 
 from nestflow.tasks.errors import InputError, suggest
+from nestflow.tasks.sources.secrets import conceal, expand
 from nestflow.tasks.study.consistency import contradictions
 from nestflow.tasks.study.fields import Section
 from nestflow.tasks.study.inputs import RiskFree, Source, describe
-from nestflow.tasks.study.models import Contrast, Evaluate, Model, Runner, Schedule, Study
+from nestflow.tasks.study.models import Contrast, Evaluate, Model, Notify, Runner, Schedule, Study
 
 SECTIONS: dict[str, type[Section]] = {
     "": Study,
@@ -24,6 +25,7 @@ SECTIONS: dict[str, type[Section]] = {
     "evaluate": Evaluate,
     "schedule": Schedule,
     "runner": Runner,
+    "notify": Notify,
 }
 _MAX_BYTES = 2**20
 _BACKSLASH = (
@@ -58,17 +60,20 @@ def parse_study(text: str, path: Path) -> Study:
     try:
         keys = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path.name} isn't valid TOML: {_explain_toml(error, text)}") from None
+        fault = conceal(_explain_toml(error, text), text)
+        raise InputError(f"{path.name} isn't valid TOML: {fault}") from None
     try:
         return build_study(keys, path)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise InputError(f"{path.name}: {conceal(str(error), text)}") from None
 
 
 def build_study(keys: dict[str, Any], path: Path) -> Study:
     """Return the study that these keys and sections would describe in a file at `path`."""
     try:
-        study = Study.model_validate({**keys, "path": path}, context={"folder": path.parent})
+        study = Study.model_validate(
+            {**expand(keys), "path": path}, context={"folder": path.parent}
+        )
     except ValidationError as error:
         raise InputError(_explain(error, keys)) from None
     if "path" in keys:

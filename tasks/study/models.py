@@ -144,6 +144,13 @@ class Runner(Section):
     and 3600."""
 
 
+class Notify(Section):
+    """Whom to tell when a run fails, crashes or is partial, and when the study recovers."""
+
+    url: Text = Field(repr=False)
+    """An Apprise address, such as "mailto://…" or "slack://…", or better "env:NAME"."""
+
+
 class Study(Section):
     """A study file, with its paths resolved."""
 
@@ -169,6 +176,8 @@ class Study(Section):
     """The table that says when to run."""
     runner: Runner = Runner()
     """The table that says where to run."""
+    notify: Notify | None = None
+    """The table that says whom to tell of trouble."""
 
     @field_validator("name")
     @classmethod

@@ -1,12 +1,14 @@
 """Asking a Prefect server what its UI would show."""
 
 import json
+from base64 import b64encode
 from urllib.request import ProxyHandler, Request, build_opener
 
 
-def ask(server, route, body=None):
+def ask(server, route, body=None, password=""):
     data = None if body is None else json.dumps(body).encode()
     request = Request(f"{server}/api/{route}", data, {"Content-Type": "application/json"})
+    request.add_header("Authorization", f"Basic {b64encode(password.encode()).decode()}")
     with build_opener(ProxyHandler({})).open(request, timeout=60) as response:
         return json.load(response)
 

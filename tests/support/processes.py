@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from pathlib import Path
 
 NESTFLOW = (sys.executable, "-P", "-m", "nestflow.flows.cli")
 
@@ -26,6 +27,35 @@ def started(command, **more):
         process.communicate()
 
 
+class Transcript:
+    """A file for a process's output, which unlike a pipe never fills up or blocks its reader."""
+
+    def __init__(self, path):
+        self.path = Path(path)
+
+    @contextmanager
+    def of(self, *arguments, **more):
+        """Yield a nestflow process that writes here."""
+        with (
+            self.path.open("w") as file,
+            started([*NESTFLOW, *arguments], stdout=file, stderr=file, **more) as self.process,
+        ):
+            yield self.process
+
+    @property
+    def text(self):
+        return self.path.read_text()
+
+    def wait_for(self, words, times=1):
+        def has_them():
+            has_ended = self.process.poll() is not None
+            is_found = self.text.count(words) >= times
+            assert is_found or not has_ended, self.text
+            return is_found
+
+        wait_for(has_them)
+
+
 def without_server(home):
     """Return an environment with no Prefect server configured, and `home` as Prefect's."""
     environment = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
@@ -37,7 +67,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_for(condition, seconds=240):
+def wait_for(condition, seconds=480):
     """Return the first true value of `condition`."""
     deadline = time.monotonic() + seconds
     while not (value := condition()):

@@ -1,0 +1,182 @@
+"""Files on S3 and on web servers, through fsspec.
+
+A library's own message may quote the address, password and all, so none is passed on.
+"""
+
+import glob
+import os
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from http import HTTPStatus
+from pathlib import Path, PurePosixPath
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import fsspec
+
+from nestflow.tasks.errors import InputError, is_disk_full
+from nestflow.tasks.phrases import printable
+from nestflow.tasks.readers import SourceChanging
+from nestflow.tasks.sources.downloads import Downloads, Located, SourceUnavailable, driver
+from nestflow.tasks.sources.partitions import choose_parts, short_name
+from nestflow.tasks.sources.secrets import reveal, shown
+
+_CONNECT_SECONDS = 30
+_READ_SECONDS = 120
+_MAY_PASS = (408, 425, 429, 500, 502, 503, 504)
+
+
+def fetch_files(entry: str, downloads: Downloads, warnings: list[str]) -> list[Located]:
+    """Return a copy of each file that an entry of `path` stands for now."""
+    url, name = reveal(entry), printable(shown(entry))
+    scheme = url.partition("://")[0].lower()
+    if scheme == "s3":
+        return _from_s3(url, name, downloads, warnings, is_secret=url != entry)
+    if scheme in ("http", "https"):
+        return [_from_web(url, name, downloads, is_secret=url != entry)]
+    raise InputError(
+        f"`path` can't be {name}: an address starts with s3://, https:// or http://. "
+        "Give a PostgreSQL database as `url`."
+    )
+
+
+def _from_web(url: str, name: str, downloads: Downloads, *, is_secret: bool) -> Located:
+    aiohttp = driver("aiohttp", "https")
+    limits = aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=_READ_SECONDS)
+    files = fsspec.filesystem(
+        "https",
+        client_kwargs={"timeout": limits, "trust_env": True},
+        # Quoting a signed address afresh would spoil its signature.
+        encoded="%" in url and url.isascii() and " " not in url,
+        skip_instance_cache=True,
+    )
+    with _web_errors(name, aiohttp):
+        file = PurePosixPath(unquote(urlsplit(url).path)).name
+        if is_secret:
+            # The last part of the address may be the secret itself.
+            ending = re.search(r"(\.[a-z]{2,7}){0,2}$", file)
+            file = name.removeprefix("env:") + (ending[0] if ending else "")
+        # No header proves that a file is unchanged, so it is fetched every time.
+        copy = downloads.fetch(file, lambda to: files.get_file(url, str(to)))
+    return Located(copy, name, holder=downloads)
+
+
+@contextmanager
+def _web_errors(name: str, aiohttp: Any) -> Iterator[None]:
+    try:
+        yield
+    except FileNotFoundError:
+        raise InputError(f"The server has no file at {name}. Check `path`.") from None
+    except aiohttp.ClientResponseError as error:
+        status = error.status
+        phrase = HTTPStatus(status).phrase if status in list(HTTPStatus) else "nothing usable"
+        answer = f"The server answered {status}, {phrase}, for {name}."
+        if status in _MAY_PASS:
+            raise SourceUnavailable(f"{answer} Run again later.") from None
+        advice = "the user, password or token in " if status in (401, 403) else ""
+        raise InputError(f"{answer} Check {advice}the address.") from None
+    except aiohttp.ClientSSLError:
+        raise InputError(
+            f"No secure connection to {name} could be made. If its certificate comes from your "
+            "own authority, set SSL_CERT_FILE to that authority's."
+        ) from None
+    except ValueError:
+        raise InputError(
+            f"{name} is no valid address. In a password, write @ as %40 and / as %2F."
+        ) from None
+    except (aiohttp.ClientError, OSError, fsspec.FSTimeoutError) as error:
+        raise _broken_off(name, error) from None
+
+
+def _from_s3(
+    url: str, name: str, downloads: Downloads, warnings: list[str], *, is_secret: bool
+) -> list[Located]:
+    driver("s3fs", "s3")
+    pattern = url.partition("://")[2].rstrip("/")
+    bucket = pattern.partition("/")[0]
+    if not re.fullmatch(r"[\w.-]+", bucket):
+        raise InputError(
+            f"{name} names no bucket. Write s3://BUCKET/KEY, and give credentials in "
+            "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or an AWS profile."
+        )
+    limits = {"connect_timeout": _CONNECT_SECONDS, "read_timeout": _READ_SECONDS}
+    files = fsspec.filesystem(
+        "s3",
+        # The run retries as a whole, and the library's own retries would multiply that.
+        config_kwargs={**limits, "retries": {"max_attempts": 1}},
+        use_listings_cache=False,
+        skip_instance_cache=True,
+    )
+    files.retries = 2
+
+    def download(key: str, found: dict[str, Any], to: Path) -> None:
+        files.get_file(key, str(to))
+        if _version(files.info(key)) != _version(found) or to.stat().st_size != found["size"]:
+            raise SourceChanging(
+                f"{printable(short_name(key))} changed while it was being read. Run again."
+            )
+        # Where rows share a key the newest file's wins, so the copy keeps the object's time.
+        os.utime(to, (found["LastModified"].timestamp(),) * 2)
+
+    located = []
+    with _s3_errors(name):
+        for key, found in _listing(files, pattern, name, warnings).items():
+            within = "/".join(part for part in key.split("/")[:-1] if "=" in part)
+            file = f"{within}/{key.rpartition('/')[2]}".lstrip("/")
+            copy = downloads.fetch(file, partial(download, key, found), (key, _version(found)))
+            address = f"{name}/{file}" if is_secret else f"s3://{key}"
+            located.append(Located(copy, printable(address), holder=downloads))
+    return located
+
+
+def _listing(files: Any, pattern: str, name: str, warnings: list[str]) -> dict[str, Any]:
+    """Return the objects that a key, a glob or a folder of Parquet files stands for."""
+    is_glob = glob.has_magic(pattern)
+    found = files.glob(pattern, detail=True) if is_glob else files.find(pattern, detail=True)
+    keys = sorted(k for k, each in found.items() if each["type"] == "file" and k[-1] != "/")
+    if not is_glob and keys != [pattern]:
+        inside = [key.removeprefix(f"{pattern}/") for key in keys]
+        parts = choose_parts(inside, name, warnings)
+        if keys and not parts:
+            raise InputError(f'{name} is a folder: name its files, as in "…/*.csv".')
+        keys = [f"{pattern}/{part}" for part in parts]
+    return {key: found[key] for key in keys}
+
+
+def _version(found: dict[str, Any]) -> tuple[str, int]:
+    return str(found.get("ETag") or found["LastModified"]).strip('"'), found["size"]
+
+
+@contextmanager
+def _s3_errors(name: str) -> Iterator[None]:
+    boto, aiohttp = driver("botocore.exceptions", "s3"), driver("aiohttp", "s3")
+    credentials = "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_PROFILE"
+    passing = (boto.ConnectionError, boto.HTTPClientError, boto.IncompleteReadError)
+    try:
+        yield
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"There is no bucket or object at {name}. Check `path`.") from None
+    except PermissionError:
+        raise InputError(
+            f"Access to {name} was denied. Check {credentials}, and their right to list and read."
+        ) from None
+    except (*passing, aiohttp.ClientError, OSError, fsspec.FSTimeoutError) as error:
+        raise _broken_off(name, error) from None
+    except (boto.BotoCoreError, boto.ClientError, ValueError) as error:
+        raise InputError(
+            f"{name} can't be read ({type(error).__name__}). Check {credentials}, and "
+            "AWS_ENDPOINT_URL."
+        ) from None
+
+
+def _broken_off(name: str, error: Exception) -> Exception:
+    if is_disk_full(error):
+        return error
+    return SourceUnavailable(
+        f"The connection for {name} failed or was cut ({type(error).__name__}). "
+        "Run again once its server answers."
+    )
