@@ -35,7 +35,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return arguments.command(arguments) or 0
     except (InputError, RunError) as error:
         print(f"nestflow: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InputError) else 1
+        return 1 if isinstance(error, RunError) else 2
     except KeyboardInterrupt:
         print("nestflow: interrupted.", file=sys.stderr)
         return 1

@@ -1,163 +1,228 @@
-"""Finding a Prefect server, or starting one on loopback."""
+"""Finding a Prefect server, or starting one."""
 
 import atexit
-import os
-import socket
-import subprocess
-import sys
+import json
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
-from http.client import HTTPConnection, HTTPException
 from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
 
+import httpx
 from filelock import FileLock
 from prefect.client.orchestration import get_client
 from prefect.context import FlowRunContext
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import (
+    PREFECT_API_AUTH_STRING,
+    PREFECT_API_URL,
+    get_current_settings,
+    temporary_settings,
+)
 
+from nestflow.flows.children import Child
+from nestflow.flows.endpoint import LOOPBACK, Endpoint, bypass_proxy, is_loopback
 from nestflow.flows.environment import progress
+from nestflow.flows.launching import ADVERTISEMENT_NAME, abandon_embedded, launch, launch_embedded
+from nestflow.flows.server_process import GRACE_SECONDS, LOG_NAME
 from nestflow.tasks.errors import InputError, RunError
+from nestflow.tasks.sources.secrets import without_secrets
 
-_HOST = "127.0.0.1"
 _STARTUP_SECONDS = 300
+_LOG_BYTES = 2**22
 
 
 @contextmanager
 def prefect_api() -> Iterator[None]:
     """Give the flows called inside the configured server, a running one, or an embedded one."""
-    if FlowRunContext.get() or configured_api():
+    if FlowRunContext.get():
         yield
         return
-    if port := _running_port():
-        progress.info(f"Using the Prefect server at {address(port)}.")
-    with using(port or _embedded_port()):
+    url = configured_api()
+    running = None if url else running_server()
+    if (url or running) and not _embedded.cache_info().currsize:
+        abandon_embedded()
+    if url:
+        yield
+        return
+    if running:
+        progress.info(f"Using the Prefect server at {running.url}.")
+    endpoint = running or _embedded()
+    with using(endpoint.port, endpoint.host):
         yield
 
 
 def configured_api() -> str | None:
-    """Return the API address in Prefect's settings, if any, refusing one that doesn't answer."""
+    """Return the API address in Prefect's settings, if any, refusing one that can't be used."""
     url = get_current_settings().api.url
-    if url:
-        with get_client(sync_client=True) as client:
-            if client.api_healthcheck() is not None:
-                raise InputError(
-                    f"The Prefect server at {url} doesn't answer. Start it, or unset "
-                    "PREFECT_API_URL (also with `prefect config unset`) to use an embedded one."
-                )
+    if not url:
+        return None
+    if is_loopback(host := urlsplit(url).hostname or ""):
+        bypass_proxy(host)
+    server = f"The Prefect server at {without_secrets(url)}"
+    instead = "or unset PREFECT_API_URL (also with `prefect config unset`) to use an embedded one."
+    with get_client(sync_client=True) as client:
+        if client.api_healthcheck() is not None:
+            raise InputError(f"{server} doesn't answer. Start it, {instead}")
+        try:
+            # Unlike the health check, this needs the password.
+            client.read_flows(limit=1)
+        except (httpx.HTTPError, ValueError):
+            raise InputError(
+                f"{server} refuses requests. Check the address, and PREFECT_API_AUTH_STRING or "
+                f"PREFECT_API_KEY, {instead}"
+            ) from None
     return url
 
 
 @contextmanager
-def using(port: int) -> Iterator[None]:
-    """Send what Prefect does in the block to the server on a loopback port."""
-    with temporary_settings({PREFECT_API_URL: f"{address(port)}/api"}):
+def using(port: int, host: str = LOOPBACK) -> Iterator[None]:
+    """Send what Prefect does in the block to a server of this machine."""
+    endpoint = Endpoint(port, host)
+    bypass_proxy(endpoint.reached_at)
+    settings: dict[Any, str] = {PREFECT_API_URL: f"{endpoint.url}/api"}
+    if password := _password():
+        settings[PREFECT_API_AUTH_STRING] = password
+    with temporary_settings(settings):
         yield
 
 
 def address(port: int) -> str:
-    return f"http://{_HOST}:{port}"
+    """Return the address of the server on a loopback port."""
+    return Endpoint(port).url
+
+
+class OwnServer:
+    """A Prefect server that this process starts, and can start again."""
+
+    def __init__(self, endpoint: Endpoint, settings: dict[str, str]) -> None:
+        self.endpoint, self._settings = endpoint, settings
+        self._child: Child | None = None
+
+    @property
+    def ending(self) -> str | None:
+        """How its process ended, or None while it runs."""
+        return self._child.ending if self._child else None
+
+    def start(self, launched: Child | None = None) -> None:
+        """Start it, or release the process that is loading, and wait until it answers."""
+        password = get_current_settings().server.api.auth_string
+        self.endpoint.require_guarded(password.get_secret_value() if password else None)
+        self.endpoint.require_free()
+        bypass_proxy(self.endpoint.reached_at)
+        self._child = child = launched or launch(self.endpoint, self._settings)
+        log = home() / LOG_NAME
+        # Two servers that start together would both migrate Prefect's database.
+        with FileLock(home() / "nestflow-server.lock"):
+            if log.exists() and log.stat().st_size > _LOG_BYTES:
+                log.write_bytes(b"")
+            child.release()
+            deadline = time.monotonic() + _STARTUP_SECONDS
+            while self.endpoint.ask("health") is not True:
+                if child.ending or time.monotonic() > deadline:
+                    raise RunError(f"The Prefect server didn't start. Its log is {log}.")
+                time.sleep(0.05)
+
+    def restart(self) -> None:
+        """Start it afresh. A second try covers a kill while it starts."""
+        self.stop(0)
+        try:
+            self.start()
+        except RunError:
+            self.stop(0)
+            self.start()
+
+    def stop(self, grace_seconds: float = GRACE_SECONDS) -> None:
+        if self._child:
+            self._child.stop(grace_seconds)
 
 
 @contextmanager
-def own_server(port: int, *, is_shared: bool) -> Iterator[None]:
+def own_server(
+    port: int, *, is_shared: bool, host: str = LOOPBACK, keep_days: int | None = None
+) -> Iterator[OwnServer]:
     """Run a server for the block. A shared one has the UI, and other runs may find it."""
-    _require_free(port)
-    log = _home() / "nestflow-server.log"
-    command = [sys.executable, "-P", "-m", "nestflow.flows.server_process", "--analytics-off"]
-    command += ["--host", _HOST, "--port", str(port), "--ui" if is_shared else "--no-ui"]
-    origins = f"{address(port)},http://localhost:{port}"
-    environment = {"PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": origins, **os.environ}
-    environment |= {"PREFECT_API_URL": f"{address(port)}/api"}
-    environment.pop("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", None)
-    with ExitStack() as stack:
-        # Two servers that start together would both migrate Prefect's database.
-        with FileLock(_home() / "nestflow-server.lock"), log.open("wb") as output:
-            # In its own session, Ctrl-C leaves it up until its clients have finished with it.
-            server = subprocess.Popen(
-                command,
-                stdin=subprocess.PIPE,
-                stdout=output,
-                stderr=output,
-                env=environment,
-                start_new_session=True,
-            )
-            stack.callback(_stop, server)
-            _wait_until_up(server, port, log)
+    settings = {"PREFECT_SERVER_UI_ENABLED": str(is_shared)}
+    if keep_days:
+        settings["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "events,flow_runs"
+        settings["PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD"] = str(keep_days * 86_400)
+    server = OwnServer(Endpoint(port, host), settings)
+    with _started(server), ExitStack() as stack:
         if is_shared:
-            _advertisement().write_text(str(port))
-            stack.callback(_advertisement().unlink, missing_ok=True)
-        stack.callback(EventsWorker.drain_all)
-        stack.callback(APILogWorker.drain_all)
+            advertisement = home() / ADVERTISEMENT_NAME
+            advertisement.write_text(json.dumps([port, host]))
+            stack.callback(advertisement.unlink, missing_ok=True)
+        yield server
+
+
+def home() -> Path:
+    """Return Prefect's folder."""
+    folder = get_current_settings().home
+    folder.mkdir(parents=True, exist_ok=True)
+    return folder
+
+
+@contextmanager
+def _started(server: OwnServer, launched: Child | None = None) -> Iterator[None]:
+    try:
+        server.start(launched)
+    except BaseException:
+        server.stop(0)
+        raise
+    try:
         yield
+    finally:
+        if not server.ending:
+            APILogWorker.drain_all(timeout=GRACE_SECONDS)
+            EventsWorker.drain_all(timeout=GRACE_SECONDS)
+        server.stop()
 
 
 @cache
-def _embedded_port() -> int:
+def _embedded() -> Endpoint:
     """Start a server that lasts as long as this process."""
     progress.info(
         "Waiting for an embedded Prefect server to start, which can take a minute the first time. "
         "Runs skip this while `nestflow serve` is up."
     )
-    with socket.create_server((_HOST, 0)) as probe:
-        port = probe.getsockname()[1]
+    endpoint, child = launch_embedded()
     stack = ExitStack()
-    stack.enter_context(own_server(port, is_shared=False))
+    try:
+        stack.enter_context(_started(OwnServer(endpoint, {}), child))
+    except BaseException:
+        abandon_embedded()
+        raise
     atexit.register(stack.close)
-    return int(port)
+    return endpoint
 
 
-def _running_port() -> int | None:
-    """Return the port of a `nestflow serve`, or of a plain `prefect server start`."""
-    ports = [get_current_settings().server.api.port]
-    with suppress(OSError, ValueError):
-        ports.insert(0, int(_advertisement().read_text()))
-    return next(filter(_is_up, ports), None)
+def running_server() -> Endpoint | None:
+    """Return a `nestflow serve`, or a plain `prefect server start`, of this Prefect folder."""
+    # Anyone's server may hold the usual port, so it is never sent the password.
+    candidates: list[tuple[Endpoint, str | None]] = [
+        (Endpoint(get_current_settings().server.api.port), None)
+    ]
+    with suppress(OSError, ValueError, TypeError):
+        advertised = json.loads((home() / ADVERTISEMENT_NAME).read_text())
+        candidates.insert(0, (Endpoint(*advertised), _password()))
+    for endpoint, password in candidates:
+        if endpoint.ask("health") is not True:
+            continue
+        settings = endpoint.ask("admin/settings", password)
+        if not isinstance(settings, dict):
+            progress.info(f"Not using the server at {endpoint.url}, which needs a password.")
+        elif Path(str(settings.get("home"))).resolve() != home().resolve():
+            progress.info(f"Not using the server at {endpoint.url}, which has another home.")
+        else:
+            return endpoint
+    return None
 
 
-def _is_up(port: int) -> bool:
-    connection = HTTPConnection(_HOST, port, timeout=5)
-    try:
-        connection.request("GET", "/api/health")
-        return connection.getresponse().read(16).strip() == b"true"
-    except (OSError, HTTPException):
-        return False
-    finally:
-        connection.close()
-
-
-def _require_free(port: int) -> None:
-    try:
-        socket.create_server((_HOST, port)).close()
-    except (OSError, OverflowError):
-        raise InputError(
-            f"Port {port} is in use or can't be opened. Give another --port, or set "
-            f"PREFECT_API_URL={address(port)}/api if that is a Prefect server to use."
-        ) from None
-
-
-def _wait_until_up(server: subprocess.Popen[bytes], port: int, log: Path) -> None:
-    deadline = time.monotonic() + _STARTUP_SECONDS
-    while not _is_up(port):
-        if server.poll() is not None or time.monotonic() > deadline:
-            raise RunError(f"The Prefect server didn't start. Its log is {log}.")
-        time.sleep(0.1)
-
-
-def _stop(server: subprocess.Popen[bytes]) -> None:
-    assert server.stdin is not None
-    server.stdin.close()
-    server.wait()
-
-
-def _home() -> Path:
-    home = get_current_settings().home
-    home.mkdir(parents=True, exist_ok=True)
-    return home
-
-
-def _advertisement() -> Path:
-    return _home() / "nestflow-server.port"
+def _password() -> str | None:
+    """Return the auth string of a server started with these settings, or else the client's."""
+    settings = get_current_settings()
+    secret = settings.server.api.auth_string or settings.api.auth_string
+    return secret.get_secret_value() if secret else None

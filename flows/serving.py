@@ -1,80 +1,145 @@
-"""Deploying studies on their schedules, and running them until told to stop."""
+"""Serving studies until told to stop, through the loss of any process that it starts."""
 
+import hashlib
 import signal
-import threading
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
-from contextvars import copy_context
-from typing import Any
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 
-from prefect import serve
-from prefect.schedules import Cron
-from prefect.settings import get_current_settings
-from prefect.types.entrypoint import EntrypointType
+from filelock import FileLock, Timeout
+from prefect.client.orchestration import get_client
+from prefect.settings import (
+    PREFECT_API_REQUEST_TIMEOUT,
+    PREFECT_CLIENT_MAX_RETRIES,
+    get_current_settings,
+    temporary_settings,
+)
 
+from nestflow.flows.endpoint import LOOPBACK
 from nestflow.flows.environment import progress
-from nestflow.flows.server import address, configured_api, own_server, using
-from nestflow.flows.study import run_study
-from nestflow.tasks.errors import InputError, one_line
-from nestflow.tasks.study import Study, load_study
+from nestflow.flows.served_study import ServedStudy, run_environment
+from nestflow.flows.server import OwnServer, configured_api, home, own_server, using
+from nestflow.tasks.errors import InputError, RunError, one_line
+from nestflow.tasks.notify import notify
+from nestflow.tasks.sources.secrets import without_secrets
+from nestflow.tasks.study import Study
 
-_WATCH_SECONDS = 3
+_TICK_SECONDS = 0.5
+_RETRY_SECONDS = 5
+_PATIENCE_SECONDS = 180
+"""How long a server may fail every request before it counts as down."""
 
 
-def serve_studies(studies: Sequence[Study], port: int) -> None:
+def serve_studies(
+    studies: Sequence[Study], port: int, host: str = LOOPBACK, keep_days: int | None = None
+) -> None:
     """Serve until Ctrl-C or SIGTERM, then stop everything that was started."""
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, signal.default_int_handler)
     with suppress(KeyboardInterrupt), ExitStack() as stack:
-        if configured_api():
-            where = get_current_settings().ui_url
-        else:
-            progress.info("Waiting for the Prefect server to start, up to a minute the first time.")
-            stack.enter_context(own_server(port, is_shared=True))
-            stack.enter_context(using(port))
-            where = address(port)
-        deployments = [_deployment(study, study.name) for study in studies]
-        for study, deployment in zip(studies, deployments, strict=True):
-            deployment.apply()
-            print(_describe(study))
-        print(f"The Prefect UI is at {where}. Press Ctrl-C to stop.", flush=True)
-        stopped = threading.Event()
-        stack.callback(stopped.set)
-        watch = (_follow_schedules, studies, stopped)
-        threading.Thread(target=copy_context().run, args=watch, daemon=True).start()
-        serve(*deployments, print_starting_message=False)
-
-
-def _deployment(study: Study, name: str) -> Any:
-    schedule = study.schedule
-    return run_study.to_deployment(
-        name=name,
-        parameters={"path": str(study.path)},
-        schedules=[Cron(schedule.cron, timezone=schedule.timezone)] if schedule else [],
-        concurrency_limit=1,
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-
-
-def _describe(study: Study) -> str:
-    if study.schedule is None:
-        return f"{study.name} has no [schedule], so it runs only when started from the UI."
-    return f'{study.name} runs at "{study.schedule.cron}", {study.schedule.timezone}.'
-
-
-def _follow_schedules(studies: Sequence[Study], stopped: threading.Event) -> None:
-    """Apply edits to [schedule]. Each run reads the rest of the file for itself."""
-    schedules = {study.name: study.schedule for study in studies}
-    while not stopped.wait(_WATCH_SECONDS):
+        url, server = configured_api(), None
+        if url and (host != LOOPBACK or keep_days):
+            raise InputError(
+                "--host and --keep-days are for the server that `serve` starts, and "
+                "PREFECT_API_URL names another. Unset it, or leave them out."
+            )
         for study in studies:
+            stack.enter_context(_claimed(study, url))
+        if not url:
+            progress.info("Waiting for the Prefect server to start, up to a minute the first time.")
+            started = own_server(port, is_shared=True, host=host, keep_days=keep_days)
+            server = stack.enter_context(started)
+            stack.enter_context(using(port, host))
+        environment = run_environment()
+        # The loop tries again for itself, and must stay free to restart the server or to stop.
+        stack.enter_context(temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}))
+        client = stack.enter_context(get_client(sync_client=True))
+        served = [ServedStudy(study, client, environment) for study in studies]
+        for each in served:
+            stack.callback(_withdraw, each, server)
             try:
-                edited = load_study(study.path)
-                if edited.schedule != schedules[study.name]:
-                    _deployment(edited, study.name).apply()
-                    schedules[study.name] = edited.schedule
-                    print(_describe(edited), flush=True)
-            except InputError:
-                # It may be half saved. If it stays wrong, its next run says why.
-                continue
+                each.deploy()
             except Exception as error:
-                progress.info(f"Couldn't update {study.name}'s schedule yet: {one_line(error)}")
+                raise RunError(f"Couldn't deploy {each.study.name}: {_brief(error)}") from None
+        where = server.endpoint.url if server else get_current_settings().ui_url
+        print(
+            f"The Prefect UI is at {without_secrets(str(where))}. Press Ctrl-C to stop.", flush=True
+        )
+        _supervise(served, server)
+
+
+def _supervise(served: Sequence[ServedStudy], server: OwnServer | None) -> None:
+    failing_since = None
+    while True:
+        time.sleep(_RETRY_SECONDS if failing_since else _TICK_SECONDS)
+        is_down = bool(failing_since and time.monotonic() > failing_since + _PATIENCE_SECONDS)
+        if server and (server.ending or is_down):
+            _restart(server, served)
+            failing_since = None
+        elif is_down:
+            _tell_all(served, "The Prefect server doesn't answer, so nothing runs.")
+        errors = [error for each in served if (error := _attend(each))]
+        if len(errors) < len(served):
+            if failing_since:
+                progress.info("The Prefect server answers again.")
+            failing_since = None
+        elif not failing_since and not (server and server.ending):
+            progress.info(f"Waiting for the Prefect server: {_brief(errors[0])}")
+            failing_since = time.monotonic()
+
+
+def _attend(served: ServedStudy) -> Exception | None:
+    try:
+        served.attend()
+    except Exception as error:
+        return error
+    return None
+
+
+def _restart(server: OwnServer, served: Sequence[ServedStudy]) -> None:
+    progress.info(f"The Prefect server {server.ending or 'is stuck'}, so it is started again.")
+    for each in served:
+        each.note_lost_server()
+    try:
+        server.restart()
+    except (InputError, RunError) as error:
+        message = f"The Prefect server stopped, and couldn't be started again. {error}"
+        _tell_all(served, message)
+        raise RunError(message) from None
+    progress.info("The Prefect server is up again.")
+
+
+def _tell_all(served: Sequence[ServedStudy], message: str) -> None:
+    for each in served:
+        notify(each.study, "stalled", message, progress.info)
+
+
+def _withdraw(served: ServedStudy, server: OwnServer | None) -> None:
+    served.kill_run()
+    if not (server and server.ending):
+        # What is left undone here, the next `serve` does.
+        hurried = temporary_settings({PREFECT_API_REQUEST_TIMEOUT: 5})
+        with suppress(Exception), hurried, get_client(sync_client=True) as client:
+            served.withdraw(client)
+
+
+@contextmanager
+def _claimed(study: Study, url: str | None) -> Iterator[None]:
+    """Be the only `serve` of a deployment, which may then take its open runs for dead."""
+    key = hashlib.sha256(repr((url, study.name)).encode()).hexdigest()[:16]
+    lock = FileLock(home() / f"nestflow-serve-{key}.lock")
+    try:
+        lock.acquire(timeout=_RETRY_SECONDS)
+    except Timeout:
+        raise InputError(
+            f"Another `nestflow serve` has a study named {study.name}. Stop it, or give this "
+            "study another `name`."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _brief(error: Exception) -> str:
+    return without_secrets(one_line(error))

@@ -13,7 +13,21 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "serve", summary, serve)
     parser.add_argument("studies", type=Path, nargs="+", metavar="STUDY", help="study files")
     parser.add_argument(
-        "--port", type=int, default=4200, metavar="N", help="the loopback port (default: 4200)"
+        "--port", type=int, default=4200, metavar="N", help="the server's port (default: 4200)"
+    )
+    parser.add_argument(
+        "--host",
+        default="127.0.0.1",
+        metavar="ADDRESS",
+        help="the address to listen on (default: 127.0.0.1). Any but loopback needs a password "
+        "in PREFECT_SERVER_API_AUTH_STRING",
+    )
+    parser.add_argument(
+        "--keep-days",
+        type=int,
+        metavar="N",
+        help="delete Prefect's own record of runs, with logs and artifacts, after N days "
+        "(default: keep it). The results aren't touched",
     )
 
 
@@ -24,6 +38,8 @@ def serve(arguments: Namespace) -> None:
 
     if not 0 < arguments.port < 2**16:
         raise InputError(f"There is no port {arguments.port}. Give --port from 1 to 65535.")
+    if arguments.keep_days is not None and not 0 < arguments.keep_days <= 36_500:
+        raise InputError("Give --keep-days from 1 to 36500, or leave it out to keep everything.")
     studies = [load_study(path) for path in arguments.studies]
     for index, study in enumerate(studies):
         for other in studies[:index]:
@@ -35,4 +51,4 @@ def serve(arguments: Namespace) -> None:
     speak_to_terminal()
     from nestflow.flows.serving import serve_studies
 
-    serve_studies(studies, arguments.port)
+    serve_studies(studies, arguments.port, arguments.host.strip("[]"), arguments.keep_days)

@@ -1,26 +1,29 @@
 """`nestflow serve` and the embedded server, each started from nothing."""
 
 import re
+import shutil
 import signal
 import socket
 import subprocess
+import sys
+from urllib.error import HTTPError
 
 import pytest
+from prefect.settings import PREFECT_HOME, PREFECT_SERVER_API_PORT, temporary_settings
 
-from nestflow.flows.cli import main
+from nestflow.flows.cli import build_parser, main
+from nestflow.flows.endpoint import Endpoint
+from nestflow.flows.server import running_server
+from nestflow.tasks.errors import InputError
 from support.browser import open_page
 from support.lab import NEST, Lab, panel
 from support.prefect_api import ask
-from support.processes import NESTFLOW, free_port, nestflow, started, wait_for, without_server
+from support.processes import NESTFLOW, Transcript, free_port, nestflow, started, wait_for
+from support.servers import PASSWORD
+from support.source import ROOT
 
 EVERY_TEN_SECONDS = '[schedule]\ncron = "* * * * * */10"\n'
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-
-
-@pytest.fixture(scope="module")
-def environment(tmp_path_factory):
-    home = tmp_path_factory.mktemp("prefect")
-    return without_server(home) | {"PREFECT_RUNNER_POLL_FREQUENCY": "2"}
 
 
 def read_until(process, words):
@@ -41,7 +44,7 @@ def is_free(port):
 
 
 @pytest.mark.slow
-def test_a_served_study_follows_its_files_and_shows_in_the_ui(tmp_path, environment):
+def test_a_served_study_follows_its_files_and_shows_in_the_ui(tmp_path, serverless):
     frame = panel().replace({"unit": {"u000": "<b>bold</b> | [x](y)"}})
     frame.loc[frame.unit.str.startswith("<"), "value"] += 5
     lab, port = Lab(tmp_path), free_port()
@@ -54,7 +57,7 @@ def test_a_served_study_follows_its_files_and_shows_in_the_ui(tmp_path, environm
         return lab.results.exists() and lab.column(query)
 
     command = [*NESTFLOW, "serve", "study.toml", "--port", port]
-    with started(command, cwd=tmp_path, env=environment, **PIPES) as serving:
+    with started(command, cwd=tmp_path, env=serverless, **PIPES) as serving:
         assert server in read_until(serving, "Ctrl-C")
         assert wait_for(replicates) == [6]
         lab.data(frame[frame.year >= 2016], "new").folder.joinpath("new").rename(
@@ -74,7 +77,7 @@ def test_a_served_study_follows_its_files_and_shows_in_the_ui(tmp_path, environm
 
         assert (
             f"Using the Prefect server at {server}"
-            in nestflow("run", lab.study, env=environment).stderr
+            in nestflow("run", lab.study, env=serverless).stderr
         )
         look_at_the_ui(server, flow_run)
         serving.send_signal(signal.SIGTERM)
@@ -98,10 +101,10 @@ def look_at_the_ui(server, flow_run):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_the_server_never_outlives_serve(tmp_path, environment, stop):
+def test_the_server_never_outlives_serve(tmp_path, serverless, stop):
     lab, port = Lab(tmp_path).data(panel(n=5)).describe(), free_port()
     with started(
-        [*NESTFLOW, "serve", lab.study, "--port", port], env=environment, **PIPES
+        [*NESTFLOW, "serve", lab.study, "--port", port], env=serverless, **PIPES
     ) as serving:
         assert "has no [schedule]" in read_until(serving, "Ctrl-C")
         serving.send_signal(stop)
@@ -122,24 +125,26 @@ def test_serve_uses_the_configured_server(lab, prefect_server):
 
 
 @pytest.mark.slow
-def test_run_needs_no_server_and_says_what_it_waits_for(tmp_path, environment):
+def test_run_needs_no_server_and_keeps_its_own_from_the_proxy(tmp_path, serverless, web):
     lab = Lab(tmp_path).data(panel()).describe()
-    done = nestflow("run", lab.study, env=environment)
+    proxy = dict.fromkeys(("HTTP_PROXY", "http_proxy"), f"http://127.0.0.1:{web.port}")
+    done = nestflow("run", lab.study, env=serverless | proxy | {"NO_PROXY": "", "no_proxy": ""})
     assert done.returncode == 0, done.stderr
+    assert web.asked == []
     assert "Waiting for an embedded Prefect server" in done.stderr
     assert "Traceback" not in done.stderr
     assert lab.statuses() == ["succeeded"]
 
 
 @pytest.mark.slow
-def test_a_port_in_use_or_a_silent_server_is_refused(tmp_path, environment):
+def test_a_port_in_use_or_a_silent_server_is_refused(tmp_path, serverless):
     lab = Lab(tmp_path).data(panel(n=5)).describe()
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         port = held.getsockname()[1]
-        busy = nestflow("serve", lab.study, "--port", port, env=environment)
+        busy = nestflow("serve", lab.study, "--port", port, env=serverless)
         url = {"PREFECT_API_URL": f"http://127.0.0.1:{port}/api"}
-        silent = nestflow("run", lab.study, env=environment | url)
+        silent = nestflow("run", lab.study, env=serverless | url)
     assert (busy.returncode, silent.returncode) == (2, 2)
     assert "another --port" in busy.stderr
     assert "doesn't answer" in silent.stderr
@@ -149,3 +154,62 @@ def test_two_studies_with_one_name_are_refused(tmp_path, capsys):
     study = str(Lab(tmp_path).data(panel(n=5)).describe().study)
     assert main(["serve", study, study]) == 2
     assert "share a name" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_server_with_a_password_is_used_only_by_those_meant_to(tmp_path, serverless):
+    lab, port = Lab(tmp_path).data(panel(n=5)).describe(), free_port()
+    server, login = f"http://127.0.0.1:{port}", f"admin:{PASSWORD}"
+    guarded = serverless | {"PREFECT_SERVER_API_AUTH_STRING": login}
+    output = Transcript(tmp_path / "output")
+    with output.of("serve", lab.study, "--port", port, env=guarded):
+        output.wait_for("Ctrl-C")
+        with pytest.raises(HTTPError, match="401"):
+            ask(server, "deployments/filter", {})
+        stranger = nestflow(
+            "run", lab.study, env=serverless | {"PREFECT_SERVER_API_PORT": str(port)}
+        )
+        misled = nestflow("run", lab.study, env=serverless | {"PREFECT_API_URL": f"{server}/api"})
+        owner = nestflow("run", lab.study, env=guarded)
+    assert (stranger.returncode, misled.returncode, owner.returncode) == (0, 2, 0)
+    assert "needs a password" in stranger.stderr
+    assert "embedded" in stranger.stderr
+    assert "PREFECT_API_AUTH_STRING" in misled.stderr
+    assert f"Using the Prefect server at {server}" in owner.stderr
+    said = output.text + stranger.stderr + misled.stderr + owner.stderr
+    assert "Traceback" not in said
+    assert PASSWORD not in said
+
+
+def test_a_server_on_the_usual_port_is_used_only_if_it_has_this_home(prefect_server, tmp_path):
+    port = int(prefect_server.rpartition(":")[2])
+    with temporary_settings({PREFECT_SERVER_API_PORT: port}):
+        assert running_server() == Endpoint(port)
+        with temporary_settings({PREFECT_HOME: tmp_path}):
+            assert running_server() is None
+
+
+@pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "example.invalid", "127.0.0.1.invalid"])
+def test_any_host_but_loopback_needs_a_password(host):
+    """This opens no socket."""
+    for password in (None, ""):
+        with pytest.raises(InputError, match="PREFECT_SERVER_API_AUTH_STRING"):
+            Endpoint(4200, host).require_guarded(password)
+    Endpoint(4200, host).require_guarded("admin:secret")
+    for loopback in ("127.0.0.2", "::1", "localhost"):
+        Endpoint(4200, loopback).require_guarded(None)
+
+
+def test_the_manuals_systemd_unit_is_valid(tmp_path):
+    if not shutil.which("systemd-analyze"):
+        pytest.skip("install systemd, which checks the unit")
+    manual = (ROOT / "docs/operations.md").read_text()
+    [unit] = re.findall(r"^```ini\n(.*?)^```", manual, re.M | re.S)
+    [(program, arguments)] = re.findall(r"^ExecStart=(\S+) (.*)", unit, re.M)
+    assert build_parser().parse_args(arguments.split()).studies
+    # It also checks that the program exists.
+    (tmp_path / "nestflow.service").write_text(unit.replace(program, sys.executable))
+    command = ["systemd-analyze", "verify", tmp_path / "nestflow.service"]
+    checked = subprocess.run(command, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stderr
+    assert "nestflow.service" not in checked.stderr
