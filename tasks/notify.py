@@ -3,14 +3,14 @@
 import hashlib
 import logging
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from nestflow.tasks.errors import InputError, RunError
+from nestflow.tasks.errors import InputError, RunError, one_line
 from nestflow.tasks.results.workspace import Workspace, write_whole
 from nestflow.tasks.sources.secrets import reveal
 from nestflow.tasks.study import Study
@@ -62,6 +62,16 @@ def notify(
     except Exception as fault:
         # Its message might quote the address.
         say(f"[notify] The message couldn't be sent ({type(fault).__name__}).")
+
+
+@contextmanager
+def notifying_of_failure(study: Study, say: Callable[[str], None]) -> Iterator[None]:
+    """Tell of a failure that came before the run had begun, such as a server that won't start."""
+    try:
+        yield
+    except Exception as error:
+        notify(study, "failed", one_line(error), say, unless_in_trouble=True)
+        raise
 
 
 def _report(study: Study, trouble: _Trouble, error: str | None, record: Path) -> None:
