@@ -64,6 +64,23 @@ def test_a_method_without_intervals_calls_no_unit_sure(lab):
         assert "No unit can be called surely better or surely worse: grand_mean gave" in text
 
 
+@pytest.mark.parametrize(
+    ("family", "columns"),
+    [("poisson", 'events = "k"\nexposure = "n"\n'), ("binomial", 'hits = "k"\ntrials = "n"\n')],
+)
+def test_rare_events_are_shown_per_a_round_number(lab, family, columns):
+    rng = np.random.default_rng(0)
+    size = rng.integers(100_000, 900_000, 80)
+    events = rng.poisson(size * rng.gamma(4, 2e-5, 80))
+    frame = pd.DataFrame({"unit": [f"c{at}" for at in range(80)], "k": events, "n": size})
+    lab.data(frame).describe(f'[model]\nfamily = "{family}"\n', f'unit = "unit"\n{columns}')
+    texts = outputs(lab)
+    assert all("Rates are shown per 100,000" in text for text in texts)
+    [best] = lab.column("select unit from latest_predictions where rank = 1")
+    raw = re.search(rf" 1 {best} 1 ([\d.]+) ", texts[0])[1]
+    assert float(raw) == pytest.approx(1e5 * (events / size)[int(best[1:])], abs=0.05)
+
+
 def test_a_contrast_says_what_is_taken_from_what_and_has_a_volcano(lab):
     treated = far_apart().assign(arm="drug")
     frame = pd.concat([treated, treated.assign(arm="sham", value=np.tile([-1, 1], 240))])
@@ -81,3 +98,14 @@ def test_the_average_posterior_is_the_prior_in_the_normal_model():
     edges = np.linspace(-3, 3, 25)
     shares = true_shares(edges, mean, *norm.interval(0.9, mean, 0.5**0.5), 0.9)
     assert shares == pytest.approx(np.diff(norm.cdf(edges)), abs=1e-4)
+
+
+def test_ties_and_tiny_cohorts_keep_their_ends_apart(lab):
+    sizes = {"one": 1, "ten": 10, "tied": 13}
+    rows = [(name, f"u{at:02}", 1.5) for name, size in sizes.items() for at in range(size)]
+    frame = pd.DataFrame(rows * 2, columns=["group", "unit", "value"])
+    summary, _, page = outputs(lab.data(frame).describe(NEST, f'{MEANS}cohort = "group"\n'))
+    listed = [at or more for at, more in re.findall(r" u(\d\d) |\((\d+ more)\)", summary)]
+    first = [f"{at:02}" for at in range(13)]
+    assert listed == [*first[:5], "3 more", *first[8:], *first[:10], "00"]
+    assert page.count('<section id="cohort-') == 3
