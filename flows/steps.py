@@ -55,8 +55,9 @@ class PrefectExecutor(Executor):
         get_run_logger().log(level, message)
         super().say(message, level)
 
-    def warn(self, message: str) -> None:
+    def warn(self, message: str) -> str:
         get_run_logger().warning(message)
+        return message
 
     def advance(self, share: float) -> None:
         super().advance(share)

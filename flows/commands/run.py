@@ -24,13 +24,18 @@ def add_direct(parser: ArgumentParser) -> None:
 
 def run(path: Path, is_direct: bool = False) -> int:
     """Run a study and print its summary. Return 1 if some fits failed."""
-    from nestflow.tasks.run.progress import showing_bar
+    if not is_direct:
+        from nestflow.flows.launching import anticipate_server
+
+        anticipate_server()
+    from nestflow.tasks.notify import notifying_of_failure
+    from nestflow.tasks.run.progress import say, showing_bar
     from nestflow.tasks.study import load_study
 
     # A wrong study file is refused before the wait for Prefect.
     study = load_study(path)
     speak_to_terminal()
-    with showing_bar():
+    with notifying_of_failure(study, say), showing_bar():
         if is_direct:
             from nestflow.tasks.run.executor import Executor
             from nestflow.tasks.run.order import execute

@@ -25,7 +25,8 @@ create table stored_effects (
     cohort varchar not null,
     term varchar not null,
     level varchar,
-    estimate double
+    estimate double,
+    centre double
 );
 
 create table stored_calibration (
@@ -62,7 +63,7 @@ from runs
 join stored_verdicts using (computed_in);
 
 create view effects as
-select run_id, split, cohort, term, stored.level, estimate
+select run_id, split, cohort, term, stored.level, estimate, centre
 from runs
 join stored_effects as stored using (computed_in);
 

@@ -36,7 +36,9 @@ class Job:
 
     def for_method(self, method: str) -> "Job":
         """Return the job without rows that the method won't read."""
-        if self.sample is None or METHODS[method].needs_rows:
+        if self.sample is None or (rows := self.sample.history) is None:
+            return self
+        if reads_rows(method, has_effects=bool(rows.controls or rows.factors)):
             return self
         return replace(self, sample=replace(self.sample, history=None, members=None))
 
@@ -50,6 +52,11 @@ class Job:
         for part in _contents(self.sample):
             digest.update(part)
         return digest.hexdigest()
+
+
+def reads_rows(method: str, has_effects: bool) -> bool:
+    """Tell whether a method takes rows: any that shrinks does, to take effects out of them."""
+    return METHODS[method].needs_rows or (has_effects and METHODS[method].shrinks)
 
 
 def _contents(data: Any) -> Iterator[bytes | memoryview]:

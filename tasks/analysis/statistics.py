@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from nest_core import METHODS, Sample, Summary
+from nest_core import Sample, Summary
 from nestflow import sql
 from nestflow.tasks.analysis import totals
 from nestflow.tasks.analysis.columns import Columns, by_cohort, fetch, one_thread
-from nestflow.tasks.analysis.jobs import Job, settings_of
+from nestflow.tasks.analysis.jobs import Job, reads_rows, settings_of
 from nestflow.tasks.analysis.replicates import Roster, RowStore
 from nestflow.tasks.analysis.splits import EVER, Split
 from nestflow.tasks.database import Connection, registered
@@ -37,7 +37,8 @@ class Statistics:
     def needs_rows(self) -> bool:
         """Whether some fit takes the rows themselves."""
         study = self._study
-        is_read = any(METHODS[method].needs_rows for method in study.methods)
+        has_effects = bool(study.source.controls or study.source.factors)
+        is_read = any(reads_rows(method, has_effects) for method in study.methods)
         return is_read or study.model.half_life == "auto" or study.contrast is not None
 
     def jobs(self, split: Split) -> list[Job]:

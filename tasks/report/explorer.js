@@ -2,7 +2,6 @@
 // only ever shown as text.
 
 const END = 10;
-const MISSING = "–";
 const STEP = 100;
 const TEXT_KEYS = ["name", "cohort"];
 const find = (selector) => document.querySelector(selector);
@@ -71,7 +70,7 @@ function matching() {
   return sorted((view.isAscending ? "+" : "-") + view.key).filter(
     (unit) =>
       (cohort === undefined || units.cohort[unit] === cohort) &&
-      (!side || side === (units.estimate[unit] === MISSING ? "none" : units.side[unit])) &&
+      (!side || units.side[unit] === side) &&
       words.every((word) => searchable()[unit].includes(word)),
   );
 }
@@ -124,8 +123,8 @@ function gapRow(skipped, after) {
 
 function draw() {
   const found = matching();
-  // The far end is the last units that have a value. A search or a filter finds the others.
-  const valued = TEXT_KEYS.includes(view.key) ? found : found.filter((u) => units[view.key][u] !== MISSING);
+  // The far end is the last units that have a value. Those without one can be searched for.
+  const valued = TEXT_KEYS.includes(view.key) ? found : found.filter((u) => units[view.key][u] !== "–");
   const listed = found.length > view.reach + END && valued.length ? valued : found;
   const skipped = Math.max(0, listed.length - view.reach - END);
   const shown = skipped ? [...listed.slice(0, view.reach), ...listed.slice(-END)] : listed;
@@ -140,7 +139,7 @@ function draw() {
   const lacking = found.length - listed.length;
   find("#count").textContent = found.length
     ? `${found.length.toLocaleString("en")} ${found.length === 1 ? "unit" : "units"}, by ${active.textContent}.` +
-      (lacking ? ` The list leaves out ${lacking.toLocaleString("en")} with no value there.` : "")
+      (lacking ? ` Search for the ${lacking.toLocaleString("en")} with no value there.` : "")
     : "No unit matches.";
 }
 
@@ -154,7 +153,7 @@ function facts(unit) {
     [`chance above ${threshold}`, units.above[unit]],
     ["call", side && `surely ${side} than ${threshold}`],
     ["status", status === "ok" ? "" : `${status}. ${meanings[status] ?? ""}`],
-  ].filter(([, value]) => value && value !== MISSING);
+  ].filter(([, value]) => value && value !== "–");
 }
 
 function open(unit) {

@@ -74,8 +74,7 @@ def effects(outcomes: Sequence[Outcome], method: str) -> Iterator[Row]:
     """Yield a row for each slope and level that a method took out."""
     for outcome in outcomes:
         for effect in outcome.fits[method].effects if method in outcome.fits else ():
-            row = {"term": effect.term, "level": effect.level, "estimate": effect.estimate}
-            yield {"cohort": outcome.job.cohort, **row}
+            yield {"cohort": outcome.job.cohort, **vars(effect)}
 
 
 def notes(outcomes: Sequence[Outcome]) -> Iterator[Row]:

@@ -33,8 +33,9 @@ class Executor:
         """Tell the user what is happening."""
         progress.say(message)
 
-    def warn(self, message: str) -> None:
-        """Log what the results' notes hold too."""
+    def warn(self, message: str) -> str:
+        """Pass on a warning about the input, and return it as the results' notes should have it."""
+        return message
 
     def advance(self, share: float) -> None:
         """Show the share of the fits that is done."""

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 import duckdb
 
 from nestflow.tasks.errors import InputError, RunError, is_disk_full, one_line
+from nestflow.tasks.notify import notify
 from nestflow.tasks.results import history
 from nestflow.tasks.results.draft import Draft, drafting
 from nestflow.tasks.results.history import Latest, Run
@@ -26,6 +27,7 @@ def recorded(
                 latest, unrecorded = history.catch_up(draft, run)
                 for other in unrecorded:
                     say(f"Recording run {other.run_id} as {other.status}: {other.error}")
+                    notify(study, other.status, other.error, say)
                 yield run, draft, latest
         except Exception as error:
             failure: Exception = error
@@ -42,6 +44,8 @@ def recorded(
                 with drafting(workspace, say) as draft:
                     history.catch_up(draft, run)
                     history.publish(draft, run, study.keep_runs)
+            notify(study, run.status, run.error, say)
             if failure is error:
                 raise
             raise failure from error
+        notify(study, run.status, run.error, say)

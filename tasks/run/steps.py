@@ -38,8 +38,7 @@ def ingest(study: Study, draft: Draft, writer: Writer, executor: Executor) -> In
         f"({n_new:,} new)."
     )
     for warning in ingested.warnings:
-        writer.note("input", warning)
-        executor.warn(warning)
+        writer.note("input", executor.warn(warning))
     return ingested
 
 
@@ -126,7 +125,7 @@ def _stage(workspace: Workspace, study: Study, say: Callable[[str], None]) -> In
     is_existing = workspace.staging.exists()
     try:
         with connect(workspace.staging, temp_directory=str(workspace.spill)) as connection:
-            return stage(connection, study)
+            return stage(connection, study, workspace.folder / "downloads")
     except duckdb.Error as error:
         if not is_existing or is_disk_full(error):
             raise
