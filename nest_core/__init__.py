@@ -5,6 +5,7 @@ from nest_core.data.replicates import Replicates
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
+from nest_core.effects.expectation import expected
 from nest_core.errors import InputError
 from nest_core.families import FAMILIES
 from nest_core.fitting import estimate, fit, tune
@@ -35,6 +36,7 @@ __all__ = [
     "Verdict",
     "choose_half_life",
     "estimate",
+    "expected",
     "fit",
     "moderated_variance",
     "tune",

@@ -69,20 +69,24 @@ def some_units(rows: Rows, seed: int) -> Rows:
     return rows.of_units(present)
 
 
-def later_periods(history: Rows, settings: Settings, most: int) -> Iterator[Fold]:
-    """Yield up to `most` backtests, the latest first.
+def backtest_spans(history: Rows, settings: Settings, most: int) -> Iterator[tuple[int, int]]:
+    """Yield the first period that each backtest holds out and the one after its last.
 
-    Each holds out `horizon` periods, or a tenth of them, and is fitted as the real fit is. It
-    keeps at least half as many periods as the real fit has.
+    Each holds out `horizon` periods, or a tenth of them, the latest first. It keeps at least half
+    as many periods as the real fit has.
     """
     n_periods, fewest = history.n_periods, history.family.fewest_held
     span = max(settings.horizon or max(history.family.usual_span, round(n_periods / 10)), fewest)
     earliest = max(min(settings.window or n_periods, n_periods) / 2, 1)
     for fold in range(1, most + 1):
-        origin = n_periods - fold * span
-        if origin < earliest:
-            return
-        kept, held = history.between(0, origin), history.between(origin, origin + span)
+        if (origin := n_periods - fold * span) >= earliest:
+            yield origin, origin + span
+
+
+def later_periods(history: Rows, settings: Settings, most: int) -> Iterator[Fold]:
+    """Yield up to `most` backtests, the latest first, each fitted as the real fit is."""
+    for origin, stop in backtest_spans(history, settings, most):
+        kept, held = history.between(0, origin), history.between(origin, stop)
         if made := Fold.of(kept, held, settings, min(settings.min_replicates, origin)):
             yield made
 

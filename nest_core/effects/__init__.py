@@ -1,0 +1,1 @@
+"""Case mix, raters and kinds: what is taken out of the values before a method shrinks them."""
