@@ -36,7 +36,9 @@ def build_artifacts(results: Path) -> list[Artifact]:
         cohorts = overview.cohorts
         verdict = [f"## {markdown_text(overview.headline)}", markdown_text(overview.finds())]
         if len(cohorts) > 1:
-            rows = [[c["cohort"], f"{c['n_units']:,}", c["sentence"]] for c in cohorts[:_VERDICTS]]
+            rows = [
+                [c["cohort"], f"{c['n_units']:,}", overview.verdict(c)] for c in cohorts[:_VERDICTS]
+            ]
             verdict.append(markdown_table(["cohort", "units", "verdict"], rows, (0, 2)))
         notes = [*overview.legend, *overview.notes[:_NOTES]]
         verdict.append("\n".join(f"- {markdown_text(note)}" for note in notes))

@@ -45,7 +45,7 @@ def new_axes(x_label: str, y_label: str) -> Axes:
 
 
 def scatter(axes: Axes, x: Column, y: Column, colour: Any = BLUE) -> None:
-    size, alpha = (22, 0.8) if len(x) < 100 else (7, 0.45)
+    size, alpha = (22, 0.8) if len(x) < 100 else (7, 0.45) if len(x) < 10_000 else (3, 0.3)
     axes.scatter(x, y, s=size, alpha=alpha, color=colour, linewidths=0)
 
 

@@ -2,6 +2,7 @@
 // only ever shown as text.
 
 const END = 10;
+const MISSING = "–";
 const STEP = 100;
 const TEXT_KEYS = ["name", "cohort"];
 const find = (selector) => document.querySelector(selector);
@@ -19,6 +20,9 @@ const everyone = units.name.map((_, unit) => unit);
 const cohorts = Object.keys(thresholds).sort(new Intl.Collator("en", { numeric: true }).compare);
 const headings = [...document.querySelectorAll("#units th[data-key]")];
 const isLowerBetter = find("#explorer").dataset.better === "lower";
+const startsLow = (key) =>
+  [...TEXT_KEYS, "rank", "ranks", "q"].includes(key) ||
+  (isLowerBetter && !["top", "replicates"].includes(key));
 const view = { key: "estimate", isAscending: isLowerBetter, reach: END };
 
 function make(tag, className = "", ...children) {
@@ -49,6 +53,10 @@ function number(cell = "") {
 const fold = (text) => text.normalize("NFKD").replace(/\p{M}/gu, "").toLowerCase();
 const searchable = remembered(() => everyone.map((u) => fold(`${units.name[u]} ${units.id[u]}`)));
 
+/** An estimate with no rank, as where nobody had an event, mustn't head the list. */
+const lacks = (unit, key) =>
+  !TEXT_KEYS.includes(key) && units[key === "estimate" ? "rank" : key][unit] === MISSING;
+
 /** The units in order, with those that lack the value last. Ties keep the order of estimates. */
 const sorted = remembered((order) => {
   const [key, sign] = [order.slice(1), order[0] === "+" ? 1 : -1];
@@ -57,10 +65,10 @@ const sorted = remembered((order) => {
     return [...everyone].sort((a, b) => sign * compare(units[key][a], units[key][b]));
   }
   const values = units[key].map(number);
-  const isBestFirst = sign > 0 === (["rank", "ranks", "q"].includes(key) || (isLowerBetter && key !== "top"));
-  const known = everyone.filter((unit) => !Number.isNaN(values[unit]));
-  known.sort((a, b) => sign * (values[a] - values[b]) || (isBestFirst ? a - b : b - a));
-  return known.concat(everyone.filter((unit) => Number.isNaN(values[unit])));
+  const tie = sign > 0 === startsLow(key) ? 1 : -1;
+  const known = everyone.filter((unit) => !lacks(unit, key));
+  known.sort((a, b) => sign * (values[a] - values[b]) || tie * (a - b));
+  return known.concat(everyone.filter((unit) => lacks(unit, key)));
 });
 
 function matching() {
@@ -70,7 +78,7 @@ function matching() {
   return sorted((view.isAscending ? "+" : "-") + view.key).filter(
     (unit) =>
       (cohort === undefined || units.cohort[unit] === cohort) &&
-      (!side || units.side[unit] === side) &&
+      (!side || side === (units.rank[unit] === MISSING ? "none" : units.side[unit])) &&
       words.every((word) => searchable()[unit].includes(word)),
   );
 }
@@ -123,8 +131,8 @@ function gapRow(skipped, after) {
 
 function draw() {
   const found = matching();
-  // The far end is the last units that have a value. Those without one can be searched for.
-  const valued = TEXT_KEYS.includes(view.key) ? found : found.filter((u) => units[view.key][u] !== "–");
+  // The far end is the last units that have a value. A search or a filter finds the others.
+  const valued = found.filter((unit) => !lacks(unit, view.key));
   const listed = found.length > view.reach + END && valued.length ? valued : found;
   const skipped = Math.max(0, listed.length - view.reach - END);
   const shown = skipped ? [...listed.slice(0, view.reach), ...listed.slice(-END)] : listed;
@@ -139,7 +147,7 @@ function draw() {
   const lacking = found.length - listed.length;
   find("#count").textContent = found.length
     ? `${found.length.toLocaleString("en")} ${found.length === 1 ? "unit" : "units"}, by ${active.textContent}.` +
-      (lacking ? ` Search for the ${lacking.toLocaleString("en")} with no value there.` : "")
+      (lacking ? ` The list leaves out ${lacking.toLocaleString("en")} with no ${view.key === "estimate" ? "rank" : "value there"}.` : "")
     : "No unit matches.";
 }
 
@@ -153,7 +161,7 @@ function facts(unit) {
     [`chance above ${threshold}`, units.above[unit]],
     ["call", side && `surely ${side} than ${threshold}`],
     ["status", status === "ok" ? "" : `${status}. ${meanings[status] ?? ""}`],
-  ].filter(([, value]) => value && value !== "–");
+  ].filter(([, value]) => value && value !== MISSING);
 }
 
 function open(unit) {
@@ -178,9 +186,7 @@ function restart() {
 for (const heading of headings) {
   heading.firstChild.addEventListener("click", () => {
     const { key } = heading.dataset;
-    const startsLow = [...TEXT_KEYS, "rank", "ranks", "q"].includes(key);
-    const isValue = ["raw", "estimate", "interval", "annualised"].includes(key);
-    view.isAscending = key === view.key ? !view.isAscending : startsLow || (isValue && isLowerBetter);
+    view.isAscending = key === view.key ? !view.isAscending : startsLow(key);
     view.key = key;
     restart();
   });

@@ -87,6 +87,8 @@ def ends_table(overview: Overview, cohort: Record, ends: Sequence[Record]) -> Li
         cells = unit_cells(overview, cohort, unit, show)
         rows.append([cells[key] for key in columns])
     caption = f"Top and bottom units, {overview.better.removesuffix('er')}est first"
+    if cohort["top_name"] is None:
+        caption = "Units, in no order"
     return Listing(caption, list(columns.values()), rows, (1,))
 
 

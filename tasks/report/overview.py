@@ -84,10 +84,10 @@ class Overview:
     def legend(self) -> list[str]:
         """Sentences that say what the numbers are."""
         said = [f"Each value is a difference: {self.run['contrast']}."] * bool(self.run["contrast"])
-        aims = Counter(cohort["aim"] for cohort in self.cohorts if cohort["aim"])
-        for aim, count in aims.most_common():
-            where = f" in {counted(count, 'cohort')}." if len(aims) > 1 else "."
-            said.append(_AIMS[aim].removesuffix(".") + where)
+        if len(self._aims) == 1:
+            said.append(_AIMS[self._aims[0]])
+        elif self._aims:
+            said.append("The cohorts differ in their aim, which the table verdicts has for each.")
         if self.better == "lower":
             said.append("Lower is better, so rank 1 has the lowest estimate.")
         if self.per > 1:
@@ -102,6 +102,11 @@ class Overview:
                 "Ratios are per period. Set `periods_per_year` in [source] to annualise them."
             )
         return said
+
+    def verdict(self, cohort: Record) -> str:
+        """Return a cohort's verdict, with its aim if that isn't the same for all."""
+        is_own = len(self._aims) > 1 and cohort["aim"]
+        return f"{cohort['sentence']} {_AIMS[cohort['aim']]}" if is_own else cohort["sentence"]
 
     def cohort(self, name: str) -> Record:
         """Return a cohort's row, or refuse its name."""
@@ -139,6 +144,10 @@ class Overview:
             f"{'is' if better == 1 else 'are'} surely better ({good} {line}) "
             f"and {worse:,} surely worse ({bad} it)."
         ) + f" That leaves out {counted(left, 'cohort')} with no q-values." * bool(left)
+
+    @cached_property
+    def _aims(self) -> list[str]:
+        return list({cohort["aim"] for cohort in self.cohorts} - {None})
 
     @property
     def _given_threshold(self) -> float | None:

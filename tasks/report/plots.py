@@ -24,7 +24,8 @@ from nestflow.tasks.report.drawing import (
 from nestflow.tasks.report.overview import FALSE_RATE, Overview
 from nestflow.tasks.results.reading import Record
 
-MOST_POINTS = 10_000
+# Enough for every gene of a genome to be in its volcano plot.
+MOST_POINTS = 60_000
 _SMALLEST_Q = 1e-12
 _COLOURS = (
     f"Blue units are surely better, and orange ones surely worse, at a {FALSE_RATE:.0%} false rate."

@@ -29,7 +29,7 @@ def summarise(results: Path) -> str:
             name = cohort["cohort"]
             if len(cohorts) > 1:
                 size = counted(cohort["n_units"], "unit")
-                blocks.append(_wrap(f"Cohort {name} ({size}). {cohort['sentence']}"))
+                blocks.append(_wrap(f"Cohort {name} ({size}). {overview.verdict(cohort)}"))
             if ends := records(connection, "ends", cohort=name, most=_UNITS):
                 blocks.append(_table(ends_table(overview, cohort, ends)))
             if metrics := records(connection, "metrics", cohort=name):

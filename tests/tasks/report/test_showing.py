@@ -53,7 +53,7 @@ def test_the_report_in_a_browser(shown, width):
         assert page.locator(".movers").count() == page.locator(".metrics").count() == 2
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert set(widths) == {630}
-        for title in ("Funnel plot", "The fitted prior"):
+        for title in ("Funnel plot", "The fitted prior", "Promised against found"):
             assert page.get_by_alt_text(title).count() == 2
         assert page.get_by_alt_text("Volcano plot").count() == 0
 
