@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 
 from nest_core.arrays import Floats, Integers, Mask
+from nest_core.data.rows import Rows
 
 BLOCK = 100_000
 """Cells handled at once. It bounds memory and doesn't change the answer."""
@@ -45,9 +46,21 @@ class Cells:
         offset = value - value[first][cell]
         total = np.add.reduceat(weight, first)
         move = np.add.reduceat(weight * offset, first) / total
-        squares = np.bincount(unit, weight * (offset - move[cell]) ** 2, n_units)
-        degrees = np.bincount(unit, ~is_first, n_units)
+        squares = np.bincount(unit, weight * (offset - move[cell]) ** 2, n_units).astype(float)
+        degrees = np.bincount(unit, ~is_first, n_units).astype(float)
         return cls(unit[first], period[first], value[first] + move, total, squares, degrees)
+
+    @classmethod
+    def of(cls, rows: Rows) -> Self:
+        """Pool rows that have a time, and may each stand for several replicates."""
+        assert rows.period is not None
+        cells = cls.pool(rows.unit, rows.period, rows.value, rows.weight, rows.n_units)
+        return replace(
+            cells,
+            squares=cells.squares + (0 if rows.squares is None else rows.total(rows.squares)),
+            degrees=cells.degrees
+            + (0 if rows.multiplicity is None else rows.total(rows.multiplicity - 1)),
+        )
 
     def __len__(self) -> int:
         return len(self.unit)
@@ -77,7 +90,7 @@ class Cells:
         gap[self.edges[:-1][self.count > 0]] = 0
         return gap
 
-    def total(self, column: Floats) -> Floats:
+    def total(self, column: Floats | Mask) -> Floats:
         """Sum a column by unit."""
         sums, is_seen = np.zeros(self.n_units), self.count > 0
         sums[is_seen] = np.add.reduceat(column, self.edges[:-1][is_seen], dtype=float)
@@ -93,7 +106,7 @@ class Cells:
         entries[is_seen] = column[self.edges[1:][is_seen] - 1]
         return entries
 
-    def spread(self, by_unit: Floats) -> Floats:
+    def spread(self, by_unit: Floats | Integers) -> Floats:
         """Repeat each unit's entry for its cells."""
         return np.repeat(by_unit, self.count)
 
@@ -105,9 +118,8 @@ class Cells:
 
     def where(self, keep: Mask) -> Self:
         """Return some of the cells; units keep their codes, squares and degrees."""
-        columns = (self.unit, self.period, self.value, self.weight)
-        unit, period, value, weight = (column[keep] for column in columns)
-        return replace(self, unit=unit, period=period, value=value, weight=weight)
+        columns = (self.unit[keep], self.period[keep], self.value[keep], self.weight[keep])
+        return type(self)(*columns, self.squares, self.degrees)
 
     def of_units(self, keep: Mask) -> Self:
         """Return the cells of some units, coded anew from 0."""

@@ -108,6 +108,10 @@ class _Likelihood:
         squares = float(squares + self.squares / model.noise)
         factor = 1.0 if self.noise else max(squares / count, 1e-30)
         logs = evidence.log_determinant + np.log1p(model.lasting * evidence.precision)
+        if not self.noise:
+            # A faint prior keeps a short panel from concluding that it has no noise at all.
+            others = model.lasting + model.drifting + model.passing
+            logs = np.append(logs, np.log1p(others * self.typical / model.noise))
         # The constants make it the same in any unit of measurement.
         constant = len(self.cells) * np.log(self.size) + count
         return float(squares / factor + count * np.log(factor) + logs.sum() - constant), factor

@@ -34,9 +34,10 @@ class Shocks:
         Units are fitted too, so that a period isn't credited with who was seen in it. Periods
         are shrunk, so that one with few cells isn't credited with their luck.
         """
-        weight = np.bincount(cells.period, cells.weight, n_periods)
+        weight = np.bincount(cells.period, cells.weight, n_periods).astype(float)
         centre = float(np.average(cells.value, weights=cells.weight))
-        value, effect = cells.value - centre, np.zeros(n_periods)
+        value = cells.value - centre
+        effect: Floats = np.zeros(n_periods)
         if np.count_nonzero(weight) < 2 or not value.any():
             return cls(centre, effect, weight)
         table = csr_array((cells.weight, cells.period, cells.edges), (cells.n_units, n_periods))
@@ -66,7 +67,7 @@ class _Sums:
         left = self.squares - 2 * effect @ self.by_period + self.period_weight @ effect**2
         degrees = self.n_cells - is_seen.sum() - self.n_fitted
         noise = (left - own @ (own / weight)) / degrees if degrees >= 1 else left / self.n_cells
-        noise = max(noise, _TINY * self.squares / self.n_cells)
+        noise = max(float(noise), _TINY * self.squares / self.n_cells)
         between = _excess(own[is_seen], weight[is_seen], noise)
         gain = between / (noise + between * weight)
 
