@@ -15,7 +15,7 @@ from nestflow.tasks.ingest import Calendar, Ingested, ingest
 from nestflow.tasks.ingest.files import name_of
 from nestflow.tasks.ingest.plausibility import lookalike_units
 from nestflow.tasks.ingest.queries import run
-from nestflow.tasks.phrases import counted, printable, quoted
+from nestflow.tasks.phrases import counted, listed, printable, quoted
 from nestflow.tasks.study import Study
 from nestflow.tasks.study.fields import literal_pattern
 
@@ -27,7 +27,9 @@ def with_source(study: Study, path: Path) -> Study:
     pattern = (
         literal_pattern(path.absolute()) if path.exists() else literal_pattern(Path.cwd()) / path
     )
-    return study.model_copy(update={"source": study.source.model_copy(update={"path": (pattern,)})})
+    keys = dict.fromkeys(("url", "query", "table") if study.source.url else ())
+    source = study.source.model_copy(update={**keys, "path": (pattern,)})
+    return study.model_copy(update={"source": source})
 
 
 @contextmanager
@@ -40,13 +42,18 @@ def trial_ingest(study: Study) -> Iterator[tuple[Connection, Ingested]]:
 
 
 def write_stats(connection: Connection, out: TextIO) -> None:
-    """Write each unit's statistics as CSV."""
-    unit_stats = sql.load("statistics/unit_stats", rows="observations", keys="cohort, unit")
+    """Write each unit's statistics as CSV. A contrast has a row for each side of a unit."""
+    keys, rows = ["cohort", "unit"], "observations"
+    if connection.execute("from observations where is_treatment limit 1").fetchall():
+        keys.append("side")
+        rows = "(select *, if(is_treatment, 'treatment', 'control') as side from observations)"
+    unit_stats = sql.load("statistics/unit_stats", rows=rows, keys=", ".join(keys))
+    columns = [*keys, "n_replicates", "mean", "variance"]
     # Sums in a fixed order keep the last digit the same from run to run.
     connection.execute("set threads = 1")
     writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(["cohort", "unit", "n_replicates", "mean", "variance"])
-    query = f"select cohort, unit, n_replicates, mean, variance from ({unit_stats}) order by all"
+    writer.writerow(columns)
+    query = f"select {', '.join(columns)} from ({unit_stats}) order by all"
     for *names, mean, variance in connection.execute(query).fetchall():
         writer.writerow(
             [*names, f"{mean + 0:.12g}", "" if variance is None else f"{variance:.12g}"]
@@ -72,12 +79,27 @@ def describe(connection: Connection, study: Study, ingested: Ingested) -> list[s
         lines.append(f"  {quoted(name)}: {counted(count, 'unit')}, replicates {spread}{unfitted}")
     if len(cohorts) > _COHORTS_SHOWN:
         lines.append(f"  and {len(cohorts) - _COHORTS_SHOWN:,} more")
+    lines += _roles(connection, study, ingested)
     if calendar := ingested.calendar:
         first, last = min(row[-2] for row in cohorts), max(row[-1] for row in cohorts)
         lines.append(_periods(calendar, first, last))
         _check_holdouts(study, calendar, first, last)
     lines.append(f"Methods: {', '.join(study.methods)}. Results: {printable(str(study.results))}")
     return lines
+
+
+def _roles(connection: Connection, study: Study, ingested: Ingested) -> Iterator[str]:
+    if study.contrast:
+        [(control, treatment, one_sided)] = run(connection, "checks/sides")
+        yield (
+            f"Treatment ({counted(treatment, 'value')}) less control ({control:,}); "
+            f"{counted(one_sided, 'unit')} with one side only"
+        )
+    if taken_out := [str(name) for name in (*study.source.controls, *study.source.factors)]:
+        yield f"Effects taken out: {listed(taken_out)}"
+    for kind, names in (("numbers", ingested.covariates), ("labels", ingested.groups)):
+        if names:
+            yield f"Covariates read as {kind}: {listed(names)}"
 
 
 def _periods(calendar: Calendar, first: int, last: int) -> str:

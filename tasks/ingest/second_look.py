@@ -27,18 +27,20 @@ def second_look(
     if file.role != "source" or layout.spread or not n_rows:
         return
     if "subtotal_rows" in checks:
-        yield from _subtotal_rows(connection, load_id, layout, n_rows)
+        yield from _subtotal_rows(connection, load_id, layout, n_rows, bool(file.family.tallies))
     if settings.weight is None and settings.count is None:
         return
-    [seen] = fetch(connection, "checks/weights", {"load_id": load_id}).to_pylist()
-    is_like_counts = seen["is_discrete"] or _COUNT_NAME.search(str(settings.weight))
-    if "weights_like_counts" in checks and seen["has_whole_weights"] and is_like_counts:
+    sample = {"load_id": load_id, "one_in": max(1, n_rows // _SAMPLE_ROWS)}
+    [seen] = fetch(connection, "checks/weights", sample).to_pylist()
+    is_named_count = _COUNT_NAME.search(str(settings.weight))
+    is_frequencies = seen["has_several_rows"] and (seen["is_discrete"] or is_named_count)
+    if "weights_like_counts" in checks and seen["has_whole_weights"] and is_frequencies:
         yield (
             f"The weights in {quoted(str(settings.weight))} look like counts. If each says how "
-            "often its value occurred, as votes do, use `count` in place of `weight`: a weight "
-            "makes a row more precise, but doesn't repeat it."
+            "often its value occurred, as votes do, use `count` in place of `weight`. If each "
+            "value is an average of that many, `weight` is right."
         )
-    if "counted_means" in checks and seen["has_counts"] and not seen["is_discrete"]:
+    if "counted_means" in checks and seen["has_counts"] and not is_frequencies:
         yield (
             "`count` repeats each value exactly, but these values look like averages. If they "
             "are, add `standard_deviation`, or use `weight` in place of `count`."
@@ -46,10 +48,13 @@ def second_look(
 
 
 def _subtotal_rows(
-    connection: Connection, load_id: int, layout: Layout, n_rows: int
+    connection: Connection, load_id: int, layout: Layout, n_rows: int, has_tallies: bool
 ) -> Iterator[str]:
-    for one_in in dict.fromkeys((max(1, n_rows // _SAMPLE_ROWS), 1)):
-        cases = fetch(connection, "checks/subtotals", {"load_id": load_id, "one_in": one_in})
+    # A sample comes first. Plain values seldom have subtotals, so the file's start will do there.
+    whole = {"load_id": load_id, "one_in": 1, "last_line": 2**62}
+    sample = {"one_in": n_rows // _SAMPLE_ROWS} if has_tallies else {"last_line": _SAMPLE_ROWS}
+    for values in (whole | sample, whole) if n_rows > 2 * _SAMPLE_ROWS else (whole,):
+        cases = fetch(connection, "checks/subtotals", values)
         found = cases.filter(cases["adds_up"])
         # A single sum is evidence only where the trials or exposures add up too.
         enough = 1 if pc.any(found["has_sizes"]).as_py() else 4

@@ -15,6 +15,7 @@ def contradictions(study: Study) -> Iterator[str]:
     yield from _layout(study.source, family)
     yield from _columns(study.source, family)
     yield from _roles(study.source, family)
+    yield from _effects(study, family)
     yield from _contrast(study, family)
     yield from _returns(study, family)
     yield from _methods(study, family)
@@ -70,12 +71,25 @@ def _roles(source: Source, family: Binding) -> Iterator[str]:
     taken = {source.unit: "unit", getattr(source, family.columns[0]): family.columns[0]}
     taken |= {source.group: "group"} | dict.fromkeys(source.covariates, "covariates")
     for key in ("controls", "factors"):
-        if getattr(source, key) and not family.takes_effects:
-            yield f'[source] `{key}` doesn\'t apply to the family "{family.name}". Remove it.'
         for column in getattr(source, key):
             if column in taken:
                 yield f'[source] has "{column}" under `{taken[column]}` and `{key}`. Remove one.'
             taken[column] = key
+
+
+def _effects(study: Study, family: Binding) -> Iterator[str]:
+    for key in ("controls", "factors"):
+        if not getattr(study.source, key):
+            continue
+        if not family.takes_effects or (study.contrast and not family.adjusts_contrasts):
+            what = "a contrast in the family" if family.takes_effects else "the family"
+            yield f'[source] `{key}` doesn\'t apply to {what} "{family.name}". Remove it.'
+        for name in study.methods:
+            if name not in (family.adjusting_methods or study.methods):
+                yield (
+                    f'The method "{name}" can\'t take `{key}` out in the family "{family.name}". '
+                    f"Choose from {', '.join(family.adjusting_methods)}."
+                )
 
 
 def _contrast(study: Study, family: Binding) -> Iterator[str]:

@@ -160,6 +160,10 @@ class Source(InputFile):
     max_rejected: Annotated[float, Field(ge=0, le=1)] = 0.05
     """The share of rows, from 0 to 1, that may be rejected as faulty before a run stops."""
 
+    def __hash__(self) -> int:
+        # `exclude` is a dict, which pydantic's own hash refuses.
+        return hash((self.path, self.unit, self.value))
+
     @property
     def units(self) -> tuple[str | int, ...]:
         """The columns that name a unit."""

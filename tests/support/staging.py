@@ -44,7 +44,7 @@ class Desk:
 
     def stats(self):
         query = sql.load("statistics/unit_stats", rows="observations", keys="unit")
-        return {unit: rest for unit, *rest in self.connection.execute(query).fetchall()}
+        return {unit: rest for unit, *rest, _events in self.connection.execute(query).fetchall()}
 
 
 def warned(ingested, *words):

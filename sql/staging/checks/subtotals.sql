@@ -1,10 +1,10 @@
--- One row a unit and time of a load that could hide a subtotal, for a fixed sample of the units:
+-- One row a unit and time of a load that could hide a subtotal, in a fixed sample of them:
 -- the line of its largest row, and whether that row is the sum of the others. Small counts add up
 -- by chance, so they don't enter. Nor do counts whose trials or exposures don't add up.
 with sized as (
     select cohort, unit, time_id, side, line, weight, coalesce(hits, events) as tally, value
     from staged
-    where load_id = $load_id and hash(unit) % $one_in::ubigint = 0
+    where load_id = $load_id and line <= $last_line and hash(unit) % $one_in::ubigint = 0
 ),
 
 totals as (

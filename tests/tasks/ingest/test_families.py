@@ -94,9 +94,12 @@ def test_covariates_have_one_value_a_unit(desk):
 @pytest.fixture(scope="module")
 def unit_stats():
     with connect() as connection:
-        rows = "(select 1 as unit, unnest($values) as value, unnest($weights) as weight)"
+        rows = (
+            "(select 1 as unit, unnest($values) as value, unnest($weights) as weight, "
+            "1 as multiplicity, 0 as squares, null::double as events)"
+        )
         query = sql.load("statistics/unit_stats", rows=rows, keys="unit")
-        yield lambda v, w: connection.execute(query, {"values": v, "weights": w}).fetchall()[0][1:]
+        yield lambda v, w: connection.execute(query, {"values": v, "weights": w}).fetchall()[0][1:5]
 
 
 WEIGHTS = st.lists(st.floats(1e-3, 1e3), min_size=2, max_size=30)

@@ -1,9 +1,13 @@
 """Columns beside the measurement: units, exclusions, controls, factors, labels and sides."""
 
+import io
+
 import numpy as np
 import pytest
 
+from nestflow.tasks.checking import describe, write_stats
 from nestflow.tasks.errors import InputError
+from nestflow.tasks.study import parse_study
 from support.staging import warned
 
 PLAIN = 'unit = "id"\nvalue = "x"\n'
@@ -123,6 +127,16 @@ def test_groups_may_be_numbers_or_truths(desk, cells, sides):
     text = "id,x,arm\na,1,{}\na,2,{}\n".format(*cells.split())
     desk.load(text, PLAIN + 'group = "arm"\n' + contrast(*sides))
     assert desk.rows("value, is_treatment") == [(1, False), (2, True)]
+
+
+def test_check_shows_each_side(desk):
+    keys = PLAIN + 'group = "arm"\n' + contrast('"old"', '"new"')
+    ingested, out = desk.load(ARMS + "b,7,new\n", keys), io.StringIO()
+    study = parse_study(f'[source]\npath = "data.csv"\n{keys}', desk.folder / "study.toml")
+    said = "Treatment (2 values) less control (1); 1 unit with one side only"
+    assert said in describe(desk.connection, study, ingested)
+    write_stats(desk.connection, out)
+    assert out.getvalue().split()[1:3] == ["all,a,control,1,1,", "all,a,treatment,1,2,"]
 
 
 def test_a_wide_contrast_takes_names_and_globs(desk):

@@ -11,6 +11,7 @@ from nestflow.tasks.study.reference import key_table
 UNTIMED = '[source]\npath = "data.csv"\nunit = "id"\nvalue = "x"\n'
 TIMED = UNTIMED + 'time = "year"\n'
 ESTIMATES = UNTIMED.replace("value", "estimate")
+HITS = UNTIMED.replace("value", "hits")
 SIDES = '\n[contrast]\ncontrol = "a"\ntreatment = "b"'
 
 
@@ -29,6 +30,7 @@ def test_defaults(load, tmp_path, encoding):
     assert (study.name, study.results) == ("my study", tmp_path / "my study.duckdb")
     assert study.source.path == (tmp_path / "data.csv",)
     assert (study.methods, study.evaluate.holdout_from) == (("auto", "raw"), ())
+    assert study in {load(UNTIMED)}
     assert study.schedule is study.keep_runs is study.runner.dask is None
 
 
@@ -88,6 +90,8 @@ def test_schedules(load, cron):
         (ESTIMATES + 'variance = "v"\ngroup = "g"' + SIDES, 'not "known_variance"'),
         (UNTIMED + 'factors = "id"', "under `unit` and `factors`"),
         (UNTIMED + 'factors = "f"\n[model]\nfamily = "sharpe"', "`factors` doesn't apply"),
+        (HITS + 'factors = "f"\ngroup = "g"' + SIDES, "doesn't apply to a contrast"),
+        (HITS + 'controls = "c"\n[model]\nmethods = "nest"', "can't take `controls` out"),
         (UNTIMED + 'exclude = ["TOT"]', '{ Tm = ["TOT"] }'),
         (UNTIMED.replace('"id"', "[]"), "`unit` can't be []"),
         (UNTIMED + '[model]\naim = "past"', "needs periods"),
