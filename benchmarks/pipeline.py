@@ -19,12 +19,6 @@ from harness import gibibytes, in_new_process, print_table
 
 HERE = Path(__file__).parent
 STUDY = '[source]\npath = "rows.csv"\nunit = "unit"\ntime = "month"\nvalue = "value"\n{}\n'
-DIRECT = """
-import sys
-from nestflow.tasks.run.order import Executor, execute
-from nestflow.tasks.study import load_study
-execute(load_study(sys.argv[1]), Executor())
-"""
 NEST = '[model]\nmethods = ["nest"]\n'
 
 
@@ -90,8 +84,8 @@ def measure(root: Path, rows: int, cohorts: int) -> Iterator[list[str]]:
     yield row("again, with no new input", unchanged, "the first run", first[0])
     yield row("`nestflow report` on it", timed(*command, "report", large / "study.toml"))
 
-    steps = timed("-c", DIRECT, again / "study.toml")
-    yield row(f"{cohorts:,} cohorts of 50, the steps without Prefect", steps)
+    steps = timed(*command, "run", again / "study.toml", "--direct")
+    yield row(f"{cohorts:,} cohorts of 50, `nestflow run --direct`", steps)
     flow = timed(*command, "run", small / "study.toml")
     yield row("the same, `nestflow run`", flow, "the steps", steps[0])
     yield ["the share of that in Prefect", "", f"{1 - steps[0] / flow[0]:.0%}", ""]
