@@ -16,8 +16,17 @@ alter table stored_predictions add column sign_error float;
 alter table stored_predictions add column q_value float;
 
 -- From here on a row doesn't store what its other columns give, and the view works it out.
-alter table stored_predictions add column is_raw boolean;
 alter table stored_predictions add column periods_per_year double;
+
+-- Unless raw is the primary method, its predictions lie beside the statistics that they repeat.
+alter table stored_unit_stats add column label varchar;
+alter table stored_unit_stats add column rank bigint;
+alter table stored_unit_stats add column status varchar;
+alter table stored_unit_stats add column raw double;
+alter table stored_unit_stats add column estimate double;
+alter table stored_unit_stats add column model_estimate double;
+alter table stored_unit_stats add column precision double;
+alter table stored_unit_stats add column periods_per_year double;
 
 create table stored_effects (
     computed_in integer not null,
@@ -42,17 +51,26 @@ create table stored_calibration (
 
 create or replace view predictions as
 select
-    run_id, split, cohort, method, unit, label, n_replicates, raw, whole as estimate,
+    run_id, split, cohort, method, unit, label, n_replicates, raw, estimate,
     stored.precision, lower, upper, rank, stored.status, probability,
-    coalesce(model_estimate, whole) as model_estimate,
+    coalesce(model_estimate, estimate) as model_estimate,
     coalesce(annualised_raw, raw * sqrt(stored.periods_per_year)) as annualised_raw,
-    coalesce(annualised_estimate, whole * sqrt(stored.periods_per_year)) as annualised_estimate,
+    coalesce(annualised_estimate, estimate * sqrt(stored.periods_per_year)) as annualised_estimate,
     posterior_mean, posterior_sharpe, rank_lower, rank_upper,
     top_probability::double as top_probability, sign_error::double as sign_error,
     q_value::double as q_value
 from runs
 join (
-    select *, case when is_raw then raw else estimate end as whole from stored_predictions
+    select * from stored_predictions
+    union all by name
+    select
+        computed_in, split, cohort, 'raw' as method, unit, label, n_replicates, rank, status,
+        nullif(coalesce(stats.raw, mean), 'nan'::double) as raw,
+        nullif(coalesce(estimate, stats.raw, mean), 'nan'::double) as estimate,
+        nullif(coalesce(stats.precision, 1 / nullif(variance, 0)), 'nan'::double) as precision,
+        model_estimate, periods_per_year
+    from stored_unit_stats as stats
+    where status is not null
 ) as stored using (computed_in);
 
 create or replace view verdicts as
@@ -82,21 +100,19 @@ where computed_in is not null
 order by run_id desc
 limit 1;
 
--- It reads the stored rows itself, so that a long history doesn't slow it.
 create or replace view latest_predictions as
 select
-    run_id, split, cohort, method, unit, label, n_replicates, raw, whole as estimate,
+    run_id, split, cohort, method, unit, label, n_replicates, raw, estimate,
     stored.precision, lower, upper, rank, stored.status, probability,
-    coalesce(model_estimate, whole) as model_estimate,
+    coalesce(model_estimate, estimate) as model_estimate,
     coalesce(annualised_raw, raw * sqrt(stored.periods_per_year)) as annualised_raw,
-    coalesce(annualised_estimate, whole * sqrt(stored.periods_per_year)) as annualised_estimate,
+    coalesce(annualised_estimate, estimate * sqrt(stored.periods_per_year)) as annualised_estimate,
     posterior_mean, posterior_sharpe, rank_lower, rank_upper,
     top_probability::double as top_probability, sign_error::double as sign_error,
     q_value::double as q_value
 from latest_run
-join (
-    select *, case when is_raw then raw else estimate end as whole from stored_predictions
-) as stored on stored.computed_in = latest_run.computed_in and method = primary_method
+join stored_predictions as stored
+    on stored.computed_in = latest_run.computed_in and method = primary_method
 where split = 'all';
 
 create or replace view latest_verdicts as

@@ -1,5 +1,10 @@
--- One row a unit of a split.
+-- One row a unit of a split: its statistics and, if $holds_raw, its prediction by the method raw.
+-- That mostly repeats the statistics, so it is null where it does. NaN then stands for a true null.
 insert into stored_unit_stats by name
+with raws as (
+    select * from fitted where method = 'raw' and $holds_raw
+)
+
 select
     $run_id as computed_in,
     $split as split,
@@ -11,8 +16,21 @@ select
     variance,
     moderated_variance,
     recent_mean,
-    recent_weight
+    recent_weight,
+    label,
+    rank,
+    status,
+    if(raw is not distinct from mean, null, coalesce(raw, 'nan')) as raw,
+    if(estimate is not distinct from raws.raw, null, coalesce(estimate, 'nan')) as estimate,
+    nullif(model_estimate, raws.estimate) as model_estimate,
+    if(
+        raws.precision is not distinct from 1 / nullif(variance, 0),
+        null,
+        coalesce(raws.precision, 'nan')
+    ) as precision,
+    if($is_ratio, coalesce(units.periods_per_year, $periods_per_year), null) as periods_per_year
 from split_stats
 join moderated using (unit_id)
 join units using (unit_id)
+left join raws using (unit_id)
 order by unit_id

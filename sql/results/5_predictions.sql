@@ -7,9 +7,7 @@ select
     unit,
     label,
     n_replicates,
-    fitted.* exclude (unit_id, estimate, model_estimate, forecast, model_forecast),
-    fitted.estimate = raw as is_raw,
-    nullif(fitted.estimate, raw) as estimate,
+    fitted.* exclude (unit_id, model_estimate, forecast, model_forecast),
     nullif(fitted.model_estimate, fitted.estimate) as model_estimate,
     if($is_ratio, coalesce(units.periods_per_year, $periods_per_year), null) as periods_per_year
 from fitted

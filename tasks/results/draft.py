@@ -32,13 +32,13 @@ class Draft:
     ) -> None:
         self.workspace, self.connection, self._say = workspace, connection, say
 
-    def compact(self) -> None:
+    def compact(self, least_bytes: int) -> None:
         """Write the draft anew if much of it is waste. DuckDB never shrinks a file by itself."""
         connection, draft = self.connection, self.workspace.draft
         connection.execute("checkpoint results")
         [(live,)] = connection.execute("select count(*) from stored_predictions").fetchall()
         [(waste,)] = connection.execute(sql.load("results/7_waste"), {"live_rows": live}).fetchall()
-        if waste < _MOST_WASTE:
+        if waste < _MOST_WASTE or waste * draft.stat().st_size < least_bytes:
             return
         detach(connection)
         wasteful = draft.replace(self.workspace.folder / "wasteful.duckdb")

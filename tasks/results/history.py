@@ -14,6 +14,9 @@ from nestflow.tasks.results.draft import Draft
 from nestflow.tasks.results.schema import stored_tables
 from nestflow.tasks.results.workspace import Workspace, write_whole
 
+_WORTH_A_REWRITE = 4_000_000
+"""Appending leaves a few megabytes free, which the next run uses."""
+
 
 def now() -> datetime:
     """Return the time in UTC, without a zone, as the results file keeps it."""
@@ -91,7 +94,7 @@ def publish(draft: Draft, run: Run, keep_runs: int | None) -> None:
         for table in stored_tables():
             shown = "select computed_in from runs where computed_in is not null"
             connection.execute(f"delete from {table} where computed_in not in ({shown})")
-        draft.compact()
+    draft.compact(least_bytes=0 if keep_runs else _WORTH_A_REWRITE)
     draft.publish()
     for entry in draft.workspace.journal.iterdir():
         entry.unlink()

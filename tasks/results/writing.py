@@ -57,11 +57,14 @@ class Writer:
             self.note("fit", note, split.name)
         fitted = pa.concat_tables(_predictions(outcomes, method) for method in study.methods)
         with registered(connection, fitted=fitted, moderated=_moderated(outcomes)):
-            connection.execute(sql.load("results/4_unit_stats"), where)
+            is_ratio, holds_raw = study.binding.model.is_ratio, study.methods[0] != "raw"
+            given = where | {"is_ratio": is_ratio, "periods_per_year": run.periods_per_year}
+            connection.execute(sql.load("results/4_unit_stats"), given | {"holds_raw": holds_raw})
             for method in study.methods:
-                more = {"method": method, "periods_per_year": run.periods_per_year}
-                more["is_ratio"] = study.binding.model.is_ratio
-                connection.execute(sql.load("results/5_predictions"), where | more)
+                if method != "raw" or not holds_raw:
+                    connection.execute(
+                        sql.load("results/5_predictions"), given | {"method": method}
+                    )
             if split.is_scored:
                 self._scorer.score(split, where)
         # Later periods can't check a unit's average so far.

@@ -26,7 +26,7 @@ def test_a_second_run_in_a_new_process_is_cached_and_identical(lab):
     assert str(lab.results) in done.stdout
     assert (selected(lab, 1), selected(lab, 2)) == (["a", "b"], [])
     assert lab.predictions(1) == lab.predictions(2)
-    assert lab.column("select count(*) from stored_predictions") == [len(lab.predictions(1))]
+    assert lab.column("select distinct computed_in from stored_predictions") == [1]
     assert lab.column("select count(*) from loads") == [1]
 
     # A new level needs new intervals, from the same cached choices.
