@@ -10,7 +10,8 @@ with units as (
         count(lower) > 0 as has_intervals,
         count(q_value) > 0 as has_decisions,
         count(*) filter (q_value <= $false_rate and estimate > threshold) as n_above,
-        count(*) filter (q_value <= $false_rate and estimate < threshold) as n_below
+        count(*) filter (q_value <= $false_rate and estimate < threshold) as n_below,
+        count(*) filter (q_value <= $false_rate and sign_error > $close_call) as n_close
     from latest_predictions
     join latest_verdicts using (cohort)
     group by cohort

@@ -159,7 +159,8 @@ function facts(unit) {
     ["id", units.id[unit]],
     ...own.map((heading) => [heading.textContent, units[heading.dataset.key][unit]]),
     [`chance above ${threshold}`, units.above[unit]],
-    ["call", side && `surely ${side} than ${threshold}`],
+    ["at a 5% false rate", side && `${side} than ${threshold}`],
+    ["chance that this is wrong", units.doubt[unit]],
     ["status", status === "ok" ? "" : `${status}. ${meanings[status] ?? ""}`],
   ].filter(([, value]) => value && value !== MISSING);
 }

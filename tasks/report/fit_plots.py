@@ -29,6 +29,23 @@ def promised_against_found(tenths: Sequence[Record], per: int) -> Plot | None:
     return finish(axes, "Promised against found", caption)
 
 
+def promised_gap(cohort: Record) -> Plot | None:
+    """Plot what a method's own check found, for a study that holds no periods out."""
+    if cohort["gap_found"] is None:
+        return None
+    axes = new_axes("", "gap between the ends, % of that promised")
+    heights = [100, 100 * cohort["gap_found"]]
+    bars = axes.bar([0, 1], heights, 0.6, color=[GREY, BLUE])
+    axes.bar_label(bars, fmt="%.0f%%", padding=3, fontsize=8)
+    axes.set_xticks([0, 1], ["promised", "found"])
+    axes.margins(y=0.1)
+    caption = (
+        "The gap between the top and the bottom tenth of the units: as estimated from part of "
+        f"the data, and as found in the {cohort['held_out']} that were held out."
+    )
+    return finish(axes, "Promised against found", caption)
+
+
 def period_effects(effects: Sequence[Record], scale: str | None) -> Plot | None:
     if len(effects) < 2:
         return None

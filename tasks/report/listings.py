@@ -66,6 +66,7 @@ def unit_cells(
         "above": chance(above),
         "q": error_rate(unit["q_value"]),
         "side": side,
+        "doubt": chance(unit["sign_error"]) if side else "",
         "status": unit["status"],
     }
 

@@ -15,6 +15,8 @@ from nestflow.tasks.report.numbers import NumberFormat, usual_base
 from nestflow.tasks.results.reading import Record, records
 
 FALSE_RATE = 0.05
+CLOSE_CALL = 0.2
+"""A false rate is an average, so many clear units let in some with a sign error above this."""
 STATUS_MEANINGS = {status.value: meaning for status, meaning in MEANINGS.items()} | {
     "failed": "The fit of its cohort failed."
 }
@@ -138,12 +140,16 @@ class Overview:
         else:
             line = "the average, " * is_average + self._show_threshold(judged[0], is_average)
         good, bad = ("above", "below")[:: self.sign]
-        left = len(cohorts) - len(judged)
-        return (
+        said = (
             f"At a {FALSE_RATE:.0%} false rate, {counted(better, 'unit')} "
             f"{'is' if better == 1 else 'are'} surely better ({good} {line}) "
             f"and {worse:,} surely worse ({bad} it)."
-        ) + f" That leaves out {counted(left, 'cohort')} with no q-values." * bool(left)
+        )
+        if close := sum(each["n_close"] for each in judged):
+            said += f" That includes {counted(close, 'close call')}, under {1 - CLOSE_CALL:.0%} sure alone."
+        if left := len(cohorts) - len(judged):
+            said += f" It leaves out {counted(left, 'cohort')} with no q-values."
+        return said
 
     @cached_property
     def _aims(self) -> list[str]:
@@ -170,7 +176,7 @@ def read_overview(connection: Connection) -> Overview:
     if not runs:
         [(error,)] = connection.sql("select arg_max_null(error, run_id) from runs").fetchall()
         raise InputError(f"No run has succeeded yet. The last one said: {error}")
-    cohorts = records(connection, "cohorts", false_rate=FALSE_RATE)
+    cohorts = records(connection, "cohorts", false_rate=FALSE_RATE, close_call=CLOSE_CALL)
     notes = [_phrase(note, len(cohorts)) for note in records(connection, "notes")]
     return Overview(runs[0], cohorts, notes)
 

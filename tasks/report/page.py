@@ -89,7 +89,8 @@ def _section(connection: Connection, overview: Overview, cohort: Record) -> dict
         plots.funnel(overview, cohort, points),
         plots.fitted_prior(overview, points),
         plots.raw_against_estimate(points, per),
-        fit_plots.promised_against_found(read("calibration"), per),
+        fit_plots.promised_against_found(read("calibration"), per)
+        or fit_plots.promised_gap(cohort),
         fit_plots.methods_over_time(metrics, run["primary_method"], run["baseline"]),
         fit_plots.period_effects(periods, overview.family.effect_scale),
     )

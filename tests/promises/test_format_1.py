@@ -64,7 +64,10 @@ def test_columns_added_since_hold_null(results, written):
 
 def test_it_has_a_report(results):
     assert main(["report", str(write_study(results.parent, 2017))]) == 0
-    assert "Shop «7»" in results.with_suffix(".html").read_text(encoding="utf-8")
+    page = results.with_suffix(".html").read_text(encoding="utf-8")
+    assert "Shop «7»" in page
+    assert "an earlier nestflow made these results" in page
+    assert "true rank" not in page
 
 
 def test_it_takes_a_new_run_and_keeps_the_old_ones(prefect_server, results, written):

@@ -12,7 +12,7 @@ from nestflow.tasks.report.artifacts import build_artifacts
 from nestflow.tasks.report.page import render
 from nestflow.tasks.report.plots import true_shares
 from nestflow.tasks.report.terminal import summarise
-from support.lab import NEST, Lab
+from support.lab import NEST, Lab, panel
 
 MEANS = 'unit = "unit"\nvalue = "value"\n'
 
@@ -58,10 +58,25 @@ def test_every_output_follows_better(lab, better, first, sentence):
         assert ("Lower is better, so rank 1" in text) == (better == "lower")
 
 
+def test_close_calls_among_the_sure_units_are_counted(lab):
+    lab.data(far_apart()).describe(f"{NEST}threshold = 10\n", MEANS).run_directly()
+    # The five units at 10 could be on either side, and the 55 far below it carry them in.
+    assert " ".join(summarise(lab.results).split()).endswith("5 close calls, under 80% sure alone.")
+
+
 def test_a_method_without_intervals_calls_no_unit_sure(lab):
     lab.data(far_apart()).describe('[model]\nmethods = ["grand_mean"]\n', MEANS)
     for text in outputs(lab):
         assert "No unit can be called surely better or surely worse: grand_mean gave" in text
+
+
+@pytest.mark.parametrize(
+    ("aim", "words"), [("future", "what to expect of each unit next"), ("past", "average so far")]
+)
+def test_every_output_says_which_aim_was_answered(lab, aim, words):
+    texts = outputs(lab.data(panel(groups=["a"])).describe(f'[model]\naim = "{aim}"\n'))
+    assert all(words in text for text in texts)
+    assert 'alt="What the periods shared"' in texts[2]
 
 
 @pytest.mark.parametrize(
@@ -109,3 +124,10 @@ def test_ties_and_tiny_cohorts_keep_their_ends_apart(lab):
     first = [f"{at:02}" for at in range(13)]
     assert listed == [*first[:5], "3 more", *first[8:], *first[:10], "00"]
     assert page.count('<section id="cohort-') == 3
+
+
+def test_a_failed_cohort_is_shown_beside_the_others(lab):
+    frame = pd.concat([panel(n=20, groups=["small"]), panel(n=5001, years=2, groups=["large"])])
+    for text in outputs(lab.data(frame).describe('[model]\nmethods = ["nest_paper"]\n')):
+        assert "the fit failed in 1" in text
+        assert "u019" in text
