@@ -6,15 +6,24 @@ from typing import Literal
 import numpy as np
 
 from nest_core.data.replicates import Replicates, prepare, timed_rows
+from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
+from nest_core.effects.fitted import FittedEffects
+from nest_core.effects.rows import AdjustedRows
+from nest_core.effects.rule import with_effects
+from nest_core.effects.scope import adds_up, fit_effects
 from nest_core.methods import get_method
 from nest_core.methods.guards import guarded, training_sample, why_not_shrunk
 from nest_core.methods.method import Estimates, Rule
 from nest_core.results.result import Result
+from nest_core.results.state import pack, unpack
 from nest_core.results.status import Status
 from nest_core.results.tuning import Tuning
-from nest_core.validation.half_life import choose_half_life
+from nest_core.validation import half_life as half_lives
+from nest_core.validation.half_life import HalfLifeChoice
+
+_EFFECTS = "effects"
 
 
 def fit(
@@ -73,32 +82,66 @@ def fit(
     return replace(result, notes=left_out + notes + result.notes)
 
 
+def choose_half_life(history: Rows, settings: Settings) -> HalfLifeChoice:
+    """Return the half-life whose weighted means best predicted the last periods of `history`.
+
+    It has to beat equal weights by a standard error. Each backtest takes out the controls and
+    factors, so that a change of case mix isn't taken for drift.
+    """
+    rows = replace(history, groups={})
+    return half_lives.choose_half_life(AdjustedRows.of(rows) if adds_up(rows) else rows, settings)
+
+
 def tune(sample: Sample, method: str, settings: Settings) -> Tuning:
     """Make a method's choices. They don't depend on `level`, `threshold`, `better` or `top`."""
     chosen = get_method(method, sample.summary.family)
-    training = training_sample(sample, chosen, settings)
-    if chosen.tune is None or why_not_shrunk(training.summary, chosen):
-        return Tuning()
-    return chosen.tune(training, settings)
+    effects, adjusted, notes = fit_effects(sample, chosen, settings)
+    training = training_sample(effects.for_training(adjusted), chosen, settings)
+    tuning = Tuning()
+    if chosen.tune is not None and not why_not_shrunk(training.summary, chosen):
+        tuning = chosen.tune(training, settings)
+    state = {_EFFECTS: pack(effects)} if effects else {}
+    return replace(tuning, notes=notes + tuning.notes, state=tuning.state | state)
 
 
 def estimate(sample: Sample, method: str, settings: Settings, tuning: Tuning) -> Result:
     """Finish a fit, given what `tune` chose for the same sample."""
     family = sample.summary.family
-    chosen = get_method(method, family)
-    training = training_sample(sample, chosen, settings)
-    reason = why_not_shrunk(training.summary, chosen)
-    rule = _unshrunk(reason) if reason else chosen.train(training, settings, tuning)
+    chosen, state = get_method(method, family), dict(tuning.state)
+    effects = unpack(FittedEffects, state.pop(_EFFECTS)) if _EFFECTS in state else FittedEffects()
+    adjusted = effects.adjust(sample, settings)
+    training = training_sample(effects.for_training(adjusted), chosen, settings)
+    if reason := why_not_shrunk(training.summary, chosen):
+        rule = _unshrunk(reason)
+    else:
+        rule = chosen.train(training, settings, replace(tuning, state=state))
     rule = guarded(rule, chosen, training, settings)
+    rule = _with_aim(with_effects(rule, effects, sample, adjusted, settings), method, settings)
     estimates = rule(sample)
-    if estimates.aim is None and sample.history is not None and sample.history.period is not None:
-        estimates = replace(estimates, aim="past")
     threshold = family.null_value if settings.threshold is None else settings.threshold
     if threshold is None:
         known = family.to_user(estimates.target[~np.isnan(estimates.target)])
         threshold = float(np.sort(known).mean()) if len(known) else np.nan
     notes = tuning.notes + estimates.notes
     return Result(method, settings, tuning, notes, sample.summary, rule, estimates, threshold)
+
+
+def _with_aim(rule: Rule, method: str, settings: Settings) -> Rule:
+    """Make a rule that knows nothing of time say that it describes the past."""
+
+    def apply(sample: Sample) -> Estimates:
+        estimates, history = rule(sample), sample.history
+        is_timed = settings.aim is not None or (history is not None and history.period is not None)
+        if estimates.aim is not None or not is_timed:
+            return estimates
+        note = (
+            f'`aim` is "future", but `{method}` makes no forecast for these data. Its estimates '
+            "and intervals are for each unit's average so far."
+        )
+        notes = estimates.notes + (note,) * (settings.aim == "future")
+        return replace(estimates, aim="past", notes=notes)
+
+    return apply
 
 
 def _unshrunk(reason: str) -> Rule:

@@ -42,12 +42,13 @@ def expected(rows: Rows, target: Floats, effects: Iterable[Effect]) -> Floats:
 def _offsets(rows: Rows, effects: tuple[Effect, ...]) -> Floats:
     offset = np.zeros(len(rows.unit))
     for effect in effects:
-        if effect.level is not None:
+        if (control := rows.controls.get(effect.term)) is None:
             continue
         if effect.centre is None:
-            offset += effect.estimate
-        elif effect.term in rows.controls:
-            offset += effect.estimate * np.nan_to_num(rows.controls[effect.term] - effect.centre)
+            # A method may give the rows that lack a control an effect of their own.
+            offset += effect.estimate * np.isnan(control)
+        else:
+            offset += effect.estimate * np.nan_to_num(control - effect.centre)
     for name, factor in rows.factors.items():
         known = {e.level: e.estimate for e in effects if e.term == name and e.level is not None}
         offset += look_up(factor, known)

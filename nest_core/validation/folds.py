@@ -9,6 +9,7 @@ import numpy as np
 from nest_core.arrays import Floats, Integers, Mask
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
+from nest_core.effects.fitted import refit
 from nest_core.methods.method import MIN_UNITS
 
 MOST_UNITS = 10_000
@@ -37,7 +38,11 @@ class Fold:
 
     @classmethod
     def of(cls, kept: Rows, held: Rows, settings: Settings, fewest: int) -> Self | None:
-        """Return the fold, or None if it has too few units to fit or none to score."""
+        """Return the fold, or None if it has too few units to fit or none to score.
+
+        Effects that were taken out of the rows are fitted again, to `kept` alone.
+        """
+        kept, held = refit(kept, held, settings)
         sample = Sample.from_rows(kept, settings)
         is_fitted = sample.summary.count >= fewest
         sample = sample.take(is_fitted)

@@ -1,0 +1,238 @@
+"""Controls and factors, fitted together with the units' effects and taken out of the rows.
+
+A level's effect is partly fitted to the unit's own rows, so the adjusted mean looks surer than it
+is and lies too near the centre. Each unit therefore gets the mean and the weight that it would
+have with the effects known from *other* units alone. Under a normal prior, shrinking those gives
+the mixed model's estimates and intervals; and any other prior may take its place.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from nest_core.arrays import Floats, Integers, Mask
+from nest_core.data.factor import Factor
+from nest_core.data.rows import Rows
+from nest_core.effects.checks import determines
+from nest_core.effects.crossing import cross, inverse
+from nest_core.effects.equations import Layout
+from nest_core.effects.levels import Levels
+from nest_core.effects.mixed import MixedFit, fit_mixed_model
+from nest_core.effects.rows import AdjustedRows, Allowance
+from nest_core.effects.terms import Strata
+from nest_core.results.tuning import Effect
+
+_WILD = 20.0
+"""How many times farther out than 99% of the values one must be for its unit to be left out."""
+_TRIFLING = 0.002
+_ROWS_A_PERIOD = 4
+"""With fewer, the periods' shocks are as good as noise."""
+
+
+@dataclass(frozen=True)
+class Slope:
+    """A control's effect, zero at `centre`, and its variances within and between units."""
+
+    term: str
+    slope: float
+    centre: float
+    within: float
+    between: float
+
+    def distance(self, rows: Rows, strata: Strata) -> Floats:
+        """Return each row's from the centre. A missing value is the mean of its unit's others."""
+        return strata.filled(rows.controls[self.term], self.centre) - self.centre
+
+
+@dataclass(frozen=True)
+class Adjustment:
+    """The fitted effects. The average row's is zero.
+
+    Attributes:
+        covariance: of the slopes, over `noise`.
+        noise: the variance of a replicate of weight one.
+        allowance: for the units that were fitted, by their codes.
+    """
+
+    slopes: list[Slope]
+    covariance: Floats
+    factors: list[Levels]
+    noise: float
+    allowance: Allowance
+    notes: list[str]
+
+    @classmethod
+    def fit(cls, given: Rows) -> Self:
+        """Fit the effects. One that the rows can't show is zero."""
+        is_wild = given.total(is_far_out(given.value, given.weight)) > 0
+        rows = given.where(~is_wild[given.unit]) if is_wild.any() else given
+        strata = Strata.of(rows)
+        model, slopes = _fit_model(rows, strata)
+        fits = model.factors[: len(rows.factors)]
+        factors = [
+            Levels.of(name, factor, rows.weight, fit)
+            for (name, factor), fit in zip(rows.factors.items(), fits, strict=True)
+        ]
+        notes = [
+            f"The levels of `{levels.term}` differ no more than luck would make them, so nothing "
+            "is taken out for it."
+            for levels in factors
+            if not levels.variance and len(levels.names) > 1
+        ]
+        notes += [
+            f"Each level of `{name}` lies within one period, so the periods' shocks are taken out "
+            "with it. The estimates are for a typical level, not for those to come."
+            for (name, factor), levels in zip(rows.factors.items(), factors, strict=True)
+            if levels.variance and rows.period is not None and lies_within(factor, rows.period)
+        ]
+        if is_wild.any():
+            notes.append(f"{is_wild.sum():,} units with a wild value had no say in the effects.")
+        if not model.has_converged:
+            notes.append("Few rows link the factors' levels, so their effects are approximate.")
+        nothing = Allowance.none(rows.n_units)
+        fitted = cls(slopes, model.covariance, factors, model.noise, nothing, notes)
+
+        if (
+            slopes
+            and np.median(fitted.slope_doubt(rows) * rows.total(rows.weight)) > model.noise / 4
+        ):
+            notes.append(
+                "The controls vary much less within units than between them, so their slopes are "
+                "uncertain, and the ranking with them. The intervals allow for that. A control "
+                "that mostly describes the unit belongs in `covariates`."
+            )
+        error = fitted._missing_error(rows, strata)
+        if strata.n_sides == 1:
+            error += (unsure := sum(fit.error for fit in fits))
+            shift = model.trust * model.residual * unsure
+        else:
+            error, shift = error + fitted._level_error(rows, strata)[0], nothing.shift
+        lost = strata.by_unit(sum((fit.lost for fit in fits), np.zeros(len(strata))))
+        spread = 1 - lost * inverse(_degrees(rows, strata)) - model.slope_share
+        return replace(fitted, allowance=Allowance.of(strata, shift, error, spread))
+
+    def offsets(self, rows: Rows) -> Floats:
+        """Return each row's effects, added up. A level that is missing or new adds nothing."""
+        offset, strata = np.zeros(len(rows.unit)), Strata.of(rows)
+        for each in self.slopes:
+            offset += each.slope * each.distance(rows, strata)
+        for levels in self.factors:
+            offset += levels.effects_for(rows.factors[levels.term])
+        return offset
+
+    def apply(self, rows: Rows, fitted_as: Integers | None = None) -> AdjustedRows:
+        """Return the rows without their effects.
+
+        `fitted_as` holds each unit's code in the fit, or -1 for a new one; by default its own.
+        """
+        allowance = self.allowance
+        if fitted_as is not None:
+            strata = Strata.of(rows)
+            error, gained = self._level_error(rows, strata)
+            error += self._missing_error(rows, strata)
+            spread = 1 + gained * inverse(_degrees(rows, strata))
+            allowance = Allowance.of(strata, 0 * error, error, spread).but(allowance, fitted_as)
+        return AdjustedRows.of(rows).less(self.offsets(rows), allowance)
+
+    @property
+    def effects(self) -> tuple[Effect, ...]:
+        slopes = (Effect(each.term, None, each.slope, each.centre) for each in self.slopes)
+        return (*slopes, *(effect for levels in self.factors for effect in levels.effects))
+
+    def slope_doubt(self, rows: Rows) -> Floats:
+        """Return the variance that the slopes' error gives each unit; zeros where it is trifling.
+
+        One error moves all units together, so no shrinkage removes it: it widens the intervals.
+        """
+        strata, size = Strata.of(rows), len(self.slopes)
+        distances = [rows.total(strata.share * s.distance(rows, strata)) for s in self.slopes]
+        table = np.reshape(distances, (size, rows.n_units))
+        doubt = np.sum(table * (np.reshape(self.covariance, (size, size)) @ table), axis=0)
+        matters = np.any(doubt * strata.by_unit(strata.total_weight) > _TRIFLING)
+        return np.maximum(doubt, 0) * self.noise * matters
+
+    def _missing_error(self, rows: Rows, strata: Strata) -> Floats:
+        """Return what the controls' missing values add to the variance of each mean."""
+        error = np.zeros(rows.n_units)
+        for each in self.slopes:
+            if (is_missing := np.isnan(rows.controls[each.term])).any():
+                known = strata.total(~is_missing)
+                doubt = np.where(known > 0, each.within * inverse(known), each.between)
+                share = strata.total(strata.share * is_missing)
+                error += strata.by_unit(share**2 * doubt) * each.slope**2 / self.noise
+        return error
+
+    def _level_error(self, rows: Rows, strata: Strata) -> tuple[Floats, Floats]:
+        """Return what errors in the levels add to each mean's variance, and to the squares."""
+        error, squares = np.zeros((2, rows.n_units))
+        for levels in self.factors:
+            factor = rows.factors[levels.term]
+            shape = (rows.n_units, len(factor.levels))
+            doubt = levels.doubts_for(Factor(np.arange(shape[1]), factor.levels))
+            error += cross(rows.unit, factor.codes, strata.share, shape).tocsr().power(2) @ doubt
+            cells = cross(strata.code, factor.codes, rows.weight, (len(strata), shape[1])).tocsr()
+            shared = cells.power(2) @ doubt * inverse(strata.total_weight)
+            squares += strata.by_unit(cells @ doubt - shared)
+        return error, squares
+
+
+def is_far_out(value: Floats, weight: Floats) -> Mask:
+    """Return the values so wild that least squares would follow them, and nothing else."""
+    distance = np.abs(value - np.median(value)) * np.sqrt(np.minimum(weight / weight.mean(), 1))
+    if len(others := distance[distance > 0]) < 10:
+        return np.zeros(len(value), dtype=bool)
+    place = min(int(0.99 * len(others)), len(others) - 3)
+    return distance > _WILD * np.partition(others, place)[place]
+
+
+def _fit_model(rows: Rows, strata: Strata) -> tuple[MixedFit, list[Slope]]:
+    """Fit the mixed model. The controls' means by unit get slopes of their own, which stay in."""
+    within = np.empty((len(rows.unit), len(rows.controls)), order="F")
+    between, described = [np.ones(len(strata))], []
+    for index, (name, column) in enumerate(rows.controls.items()):
+        is_known = ~np.isnan(column)
+        mean = strata.mean(column, np.nan)
+        weight = strata.total_weight * ~np.isnan(mean)
+        centre = float(np.nansum(weight * mean) / (weight.sum() or 1))
+        within[:, index] = strata.within(column)
+        between.append(np.nan_to_num(mean - centre))
+        degrees = max(is_known.sum() - np.count_nonzero(weight), 1)
+        spreads = (
+            np.sum(within[:, index] ** 2) / degrees,
+            weight @ between[-1] ** 2 / (weight.sum() or 1),
+        )
+        described.append((name, centre, *map(float, spreads)))
+    factors = [(factor.codes, len(factor.levels)) for factor in rows.factors.values()]
+    if rows.period is not None and _needs_periods(rows, rows.period):
+        factors.append((rows.period, rows.n_periods))
+    model = fit_mixed_model(
+        Layout(strata.code, rows.value, rows.weight, within, np.column_stack(between), factors),
+        float(_degrees(rows, strata).sum()),
+        0.0 if rows.squares is None else float(rows.squares.sum()),
+        rows.family.fixed_variance or 0.0,
+        # A prior for each side's mean would let the levels absorb some of the treatment.
+        are_units_fixed=strata.n_sides > 1,
+    )
+    pairs = zip(described, model.slopes.tolist(), strict=True)
+    return model, [Slope(name, slope, *more) for (name, *more), slope in pairs]
+
+
+def _needs_periods(rows: Rows, period: Integers) -> bool:
+    """Whether to fit the periods' shocks too, so that no other effect is credited with them."""
+    n_periods = np.count_nonzero(np.bincount(period))
+    if not 1 < n_periods <= len(period) / _ROWS_A_PERIOD:
+        return False
+    return not any(lies_within(factor, period) for factor in rows.factors.values())
+
+
+def lies_within(factor: Factor, period: Integers) -> bool:
+    """Return whether each level is seen in one period only."""
+    return bool(np.any(factor.codes >= 0)) and determines(factor.codes, period)
+
+
+def _degrees(rows: Rows, strata: Strata) -> Floats:
+    count = strata.total(
+        np.ones(len(rows.unit)) if rows.multiplicity is None else rows.multiplicity
+    )
+    return strata.by_unit(np.maximum(count - 1, 0))

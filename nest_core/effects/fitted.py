@@ -1,0 +1,104 @@
+"""All that is taken out before a method runs, fitted to a sample or to a fold."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from nest_core.arrays import Floats, Integers
+from nest_core.data.rows import Rows
+from nest_core.data.sample import Sample, Settings
+from nest_core.data.summary import Summary
+from nest_core.effects.adjustment import Adjustment
+from nest_core.effects.kinds import Hearsay, Kinds, is_shifted
+from nest_core.effects.rows import AdjustedRows
+
+
+@dataclass(frozen=True)
+class FittedEffects:
+    """Those of the controls and factors, and of the kinds; None where there are none."""
+
+    adjustment: Adjustment | None = None
+    kinds: Kinds | None = None
+
+    def __bool__(self) -> bool:
+        return self.adjustment is not None or self.kinds is not None
+
+    @classmethod
+    def fit(cls, sample: Sample, settings: Settings) -> tuple[Self, Sample]:
+        """Fit them to the window's rows. Return them, and what `adjust` makes of the sample."""
+        history, adjustment = sample.history, None
+        if history is not None and (history.controls or history.factors):
+            adjustment = Adjustment.fit(history.latest(sample.window))
+        sample = cls(adjustment).adjust(sample, settings)
+        return cls(adjustment, Kinds.fit(sample) if sample.summary.groups else None), sample
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = () if self.adjustment is None else tuple(self.adjustment.notes)
+        return notes + tuple(
+            f"The kinds in `{levels.term}` differ no more than luck would make them, so they "
+            "don't move the estimates."
+            for levels in (self.kinds.columns if self.kinds else ())
+            if not levels.variance
+        )
+
+    def adjust(self, sample: Sample, settings: Settings, codes: Integers | None = None) -> Sample:
+        """Return the sample without its controls and factors; see `Adjustment.apply`."""
+        if self.adjustment is None:
+            return sample
+        assert sample.history is not None
+        rows = self.adjustment.apply(sample.history, codes)
+        adjusted = Sample.from_rows(rows, replace(settings, window=sample.window))
+        if sample.members is not None:
+            adjusted = adjusted.take(np.isin(np.arange(rows.n_units), sample.members))
+        adjusted.summary.unit = sample.summary.unit
+        return adjusted
+
+    def for_training(self, adjusted: Sample) -> Sample:
+        """Return the sample from which a method learns."""
+        if self.kinds is None:
+            return adjusted
+        return without_kinds(adjusted, self.kinds.fitted, self.kinds.fitted.for_training)
+
+
+def refit(kept: Rows, held: Rows, settings: Settings) -> tuple[Rows, Rows]:
+    """Return a fold's two parts, adjusted by effects that are fitted to `kept` alone."""
+    if not (isinstance(kept, AdjustedRows) and isinstance(held, AdjustedRows)):
+        return kept, held
+    if not (kept.controls or kept.factors or kept.groups) or not len(kept.unit):
+        return kept, held
+    kept, held = kept.as_given(), held.as_given()
+    effects, sample = FittedEffects.fit(Sample.from_rows(kept, settings), settings)
+    offset: Floats | float = 0.0
+    if effects.adjustment is not None:
+        offset += effects.adjustment.offsets(held)
+    if (kinds := effects.kinds) is not None and is_shifted(sample.summary):
+        # With this taken out, the held-out value is to the training value as the rule sees it.
+        hearsay = kinds.fitted
+        gap = kinds.leaning(hearsay) * (hearsay.best - hearsay.for_training)
+        offset += (hearsay.for_training + gap)[held.unit]
+    history = effects.for_training(sample).history
+    assert history is not None
+    return history, replace(held, value=held.value - offset)
+
+
+def without_kinds(sample: Sample, hearsay: Hearsay, effect: Floats) -> Sample:
+    """Return the sample less `effect`, or else with the hearsay as covariates."""
+    shifts, history = is_shifted(sample.summary), sample.history
+
+    def changed(summary: Summary) -> Summary:
+        if shifts:
+            return summary.replace(mean=summary.mean - effect)
+        return summary.replace(covariates=np.hstack([summary.covariates, hearsay.covariates]))
+
+    if history is not None:
+        history, column = AdjustedRows.of(history), effect if shifts else hearsay.covariates
+        by_code = np.zeros((history.n_units, *column.shape[1:]))
+        by_code[slice(None) if sample.members is None else sample.members] = column
+        if shifts:
+            history = replace(history, value=history.value - by_code[history.unit])
+        else:
+            history = replace(history, covariates=np.hstack([history.covariates, by_code]))
+    recent = None if sample.recent is None else changed(sample.recent)
+    return replace(sample, summary=changed(sample.summary), recent=recent, history=history)

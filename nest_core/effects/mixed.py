@@ -1,0 +1,142 @@
+"""Crossed random effects in linear time: the effects and their variances, each given the other."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from nest_core.arrays import Floats
+from nest_core.effects.crossing import inverse
+from nest_core.effects.equations import Equations, Layout, Solution
+from nest_core.priors.random_intercept import RandomIntercept
+
+_MOST_ROUNDS = 40
+_TOLERANCE = 0.01
+"""The change in a typical level's or unit's variance, noise included, at which the search ends."""
+_RANGE = 1e7
+"""A prior's variance stays within this factor of the noise in a typical mean."""
+
+
+class FactorFit(NamedTuple):
+    """One factor's effects. Variances are over the noise's.
+
+    Attributes:
+        variance: of the levels' prior; zero where they differ no more than luck would make them.
+        doubt: each level's posterior variance.
+        error, lost: as in `Crossing`.
+    """
+
+    effect: Floats
+    variance: float
+    doubt: Floats
+    error: Floats
+    lost: Floats
+
+
+class MixedFit(NamedTuple):
+    """The fitted model. Variances are over `noise`, that of a replicate of weight one.
+
+    Attributes:
+        covariance: of the slopes.
+        residual: each unit's mean, less all effects but its own.
+        trust: one over the variance of that, were those effects known; zero for fixed units.
+        slope_share: the share of the degrees of freedom within units that the slopes take.
+    """
+
+    slopes: Floats
+    covariance: Floats
+    factors: list[FactorFit]
+    noise: float
+    unit_variance: float
+    residual: Floats
+    trust: Floats
+    slope_share: float
+    has_converged: bool
+
+
+def fit_mixed_model(
+    layout: Layout,
+    degrees: float,
+    squares: float = 0.0,
+    least_noise: float = 0.0,
+    are_units_fixed: bool = False,
+) -> MixedFit:
+    """Fit the effects, with variances close to those of restricted maximum likelihood.
+
+    Args:
+        degrees: the number of replicates less that of the units.
+        squares: those of the replicates that the rows stand for, about the rows.
+        least_noise: a floor for the noise's variance, which stands where `degrees` is zero.
+        are_units_fixed: gives the units no prior, so that only differences within them count.
+    """
+    equations = Equations(layout)
+    crossings, weight = equations.crossings, equations.unit_weight
+    total = equations.squares + squares + weight @ equations.mean**2
+    least_noise = least_noise or max(1e-14 * total / len(layout.unit), 1e-290)
+    noise = max((equations.squares + squares) / max(degrees, 1), least_noise)
+    typical = np.array([_typical(c.level_weight) for c in crossings] + [_typical(weight)])
+    variances = np.clip(1 / np.mean(layout.weight), 1 / (_RANGE * typical), _RANGE / typical)
+    solution: Solution | None = None
+    for _ in range(_MOST_ROUNDS):
+        *ridges, unit_ridge = 1 / variances
+        unit_ridge *= not are_units_fixed
+        for crossing, ridge in zip(crossings, ridges, strict=True):
+            taken = sum(other.lost.sum() for other in crossings if other is not crossing)
+            crossing.propagate(ridge, unit_ridge, max(1 - taken / max(degrees, 1), 0.1))
+        equations.set_priors(ridges, unit_ridge)
+        solution = equations.solve(None if solution is None else solution.levels)
+        left = degrees - equations.n_slopes - sum(crossing.lost.sum() for crossing in crossings)
+        if left >= 1:
+            noise = max((solution.squares + squares) / left, least_noise)
+        used = variances
+        variances = _variances(equations, solution, ridges, noise)
+        variances = np.clip(variances, 1 / (_RANGE * typical), _RANGE / typical)
+        if are_units_fixed:
+            variances[-1] = used[-1]
+        if not crossings or np.all(np.abs(variances - used) < _TOLERANCE * (used + 1 / typical)):
+            break
+
+    assert solution is not None
+    factors = []
+    for index, (crossing, part) in enumerate(zip(crossings, equations.parts, strict=True)):
+        is_real = used[index] * typical[index] * _RANGE > 2
+        doubt = 1 / (crossing.precision + ridges[index])
+        columns = (solution.levels[part], used[index], doubt, crossing.error, crossing.lost)
+        factors.append(FactorFit(*(is_real * column for column in columns)))
+    return MixedFit(
+        solution.slopes,
+        equations.slope_covariance(),
+        factors,
+        noise,
+        float(used[-1]),
+        solution.residual,
+        equations.trust,
+        equations.n_slopes / max(degrees, 1),
+        solution.has_converged,
+    )
+
+
+def _variances(
+    equations: Equations, solution: Solution, ridges: list[float], noise: float
+) -> Floats:
+    """Fit each factor's prior, then the units', to what the data alone say of their effects."""
+    error = sum(crossing.error for crossing in equations.crossings)
+    evidence = [
+        (solution.levels[part] * (1 + ridge * inverse(crossing.precision)), crossing.precision)
+        for crossing, part, ridge in zip(equations.crossings, equations.parts, ridges, strict=True)
+    ]
+    weight = equations.unit_weight
+    evidence.append(
+        (solution.residual * (1 + equations.trust * error), weight / (1 + weight * error))
+    )
+    return np.array([_between(mean / np.sqrt(noise), precision) for mean, precision in evidence])
+
+
+def _between(mean: Floats, precision: Floats) -> float:
+    is_seen = precision > 1e-12 * precision.max(initial=0)
+    if is_seen.sum() < 2:
+        return 0.0
+    return RandomIntercept.fit(mean[is_seen], 1 / precision[is_seen]).variance
+
+
+def _typical(weight: Floats) -> float:
+    return float(weight.sum() / max(np.count_nonzero(weight), 1)) or 1.0
