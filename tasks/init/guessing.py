@@ -8,7 +8,13 @@ from nestflow.tasks.init import measures, wide
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import ASKED, Guess
 from nestflow.tasks.init.columns import SampledColumn
-from nestflow.tasks.init.units import REPEATED, choose_label, choose_time, choose_unit
+from nestflow.tasks.init.units import (
+    REPEATED,
+    choose_cohort,
+    choose_label,
+    choose_time,
+    choose_unit,
+)
 from nestflow.tasks.init.values import choose_value
 from nestflow.tasks.readers import Table
 
@@ -77,6 +83,8 @@ def _long(found: Guess, *, is_measured: bool) -> None:
     if "label" not in found.roles:
         choose_label(found)
     _choose_contrast(found)
+    if "cohort" not in found.roles:
+        choose_cohort(found)
 
 
 def _choose_contrast(found: Guess) -> None:

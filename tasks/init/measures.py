@@ -37,10 +37,12 @@ _POSITIVE = ("standard_error", "standard_deviation", "variance", "exposure", "sh
 def quantities(found: Guess) -> list[SampledColumn]:
     """Return the free columns of numbers that aren't ids, dates or row numbers."""
     numbers = [c for c in found.free if c.is_numeric and not (c.is_row_number and c.is_first)]
-    return [c for c in numbers if not (c.is_count and _is_code(c))] or numbers
+    return [c for c in numbers if not _is_code(c)] or numbers
 
 
 def _is_code(column: SampledColumn) -> bool:
+    if column.is_named(f"{words.ID}|year|month|date") or not column.is_count:
+        return column.is_named(f"{words.ID}|year|month|date")
     is_timed = column.is_named(words.CALENDAR) and not column.is_named(words.OUTCOME)
     is_padded = any(re.match(r"0\d", text) for text in column.levels[:50].to_pylist())
     return is_timed or is_padded or column.is_named(f"{words.UNIT}|{words.RATER}")
@@ -121,7 +123,7 @@ def _counts_by_values(found: Guess, numbers: Columns) -> bool:
     counts = [column for column in numbers if column.is_count and not column.is_binary]
     if len(numbers) > 6 or len(found.sampled[0].codes) < relations.ENOUGH_ROWS:
         return False
-    totals = named("trials", counts)
+    totals = [column for column in counts if named("trials", [column])]
     pairs = [
         (part, whole)
         for part, whole in permutations(counts, 2)

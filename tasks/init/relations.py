@@ -89,9 +89,9 @@ def wanders(series: np.ndarray) -> bool:
     series = series[np.isfinite(series)]
     if len(series) < ENOUGH_ROWS or (series <= 0).any():
         return False
-    # The steps of independent values have twice their variance.
+    # The steps of independent values have twice their variance, and a random walk's 6 / n of it.
     logs = np.log(series)
-    return bool(np.mean(np.diff(logs) ** 2) < 0.9 * np.var(logs))
+    return bool(np.mean(np.diff(logs) ** 2) < np.clip(30 / len(logs), 0.2, 0.9) * np.var(logs))
 
 
 def is_set_by_design(column: SampledColumn, unit: SampledColumn) -> bool:

@@ -9,10 +9,14 @@ from nestflow.tasks.errors import InputError
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Answer, Doubt, Guess, offers
 from nestflow.tasks.init.columns import DATE_IN_DIGITS, SampledColumn
-from nestflow.tasks.phrases import listed
+from nestflow.tasks.phrases import listed, quoted
 
 REPEATED = 1.3
 """With fewer rows for each text, a column names its rows and the repeats are namesakes."""
+
+
+_MANY = 8
+"""Enough units to be worth comparing."""
 
 
 class Likeness(IntEnum):
@@ -37,14 +41,19 @@ def likeness(column: SampledColumn) -> Likeness:
     if column.is_named(words.RATER):
         return Likeness.ATTRIBUTE
     if column.is_named(words.UNIT):
-        return Likeness.ATTRIBUTE if is_pair else Likeness.NAMED
-    if column.is_named(words.ATTRIBUTE) or is_pair:
+        if is_pair:
+            return Likeness.ATTRIBUTE
+        return Likeness.POSSIBLE if column.distinct < 5 < column.repeats / 2 else Likeness.NAMED
+    if column.is_named(f"{words.ATTRIBUTE}|{words.QUANTITY}") or is_pair:
         return Likeness.ATTRIBUTE if not column.is_binary else Likeness.NONE
     return Likeness.POSSIBLE if not column.is_numeric or _holds_codes(column) else Likeness.NONE
 
 
 def _holds_codes(column: SampledColumn) -> bool:
     """Return whether whole numbers look like labels rather than amounts."""
+    changes = np.count_nonzero(np.diff(column.codes))
+    if column.distinct >= 50 and column.repeats >= 2 and changes < column.distinct:
+        return True
     if column.is_named(f"{words.OUTCOME}|{words.CIRCUMSTANCE}") and not column.is_named(
         "trial|plot"
     ):
@@ -57,7 +66,6 @@ def _holds_codes(column: SampledColumn) -> bool:
         is_even = len(set(map(len, column.levels[:999].to_pylist()))) == 1
         return is_called_so or (is_sorted and is_even and column.known.min() >= 1000)
     is_dense = np.ptp(column.known) < 1.5 * column.distinct
-    changes = np.count_nonzero(np.diff(column.codes))
     # Doses are as frequent as each other too, but are neither 1, 2, 3 nor in one block each.
     is_grouped = changes < 1.2 * column.distinct or (column.is_laid_out and is_dense)
     return is_called_so or (column.distinct >= 5 and column.repeats >= 2 and is_grouped)
@@ -90,6 +98,8 @@ def choose_unit(found: Guess, *, may_be_single: bool) -> None:
     best = max(naming, key=lambda c: (ranks[c], c.repeats == 1, not c.is_numeric), default=None)
     if best and not is_panel and _names_units(best, repeated, ranks, may_be_single):
         found.take("unit", _with_namesakes_apart(best, able), "it names each row")
+    elif "estimate" in found.roles and not is_panel and (cells := _cells(repeated, ranks)):
+        found.take("unit", cells, "together they name each row")
     elif repeated:
         _choose_repeated(found, repeated, ranks, [best] if best and may_be_single else [])
     elif best and ranks[best] > Likeness.ROW_NUMBER:
@@ -141,6 +151,41 @@ def _names_units(
     return has_few_rows and len(best.codes) >= 20
 
 
+def _cells(
+    repeated: Sequence[SampledColumn], ranks: dict[SampledColumn, Likeness]
+) -> list[SampledColumn]:
+    """Return the labels that together name each row, such as a cause, a region and a sex."""
+    labels = [c for c in repeated if not c.is_numeric or ranks[c] == Likeness.NAMED]
+    if not 1 < len(labels) <= 4:
+        return []
+    rows = np.unique([column.codes for column in labels], axis=1).shape[1]
+    return labels if rows == len(labels[0].codes) else []
+
+
+def choose_cohort(found: Guess) -> None:
+    """Keep apart the several series that a unit may have, such as one for each indicator."""
+    units, time = found.roles["unit"], found.column("time")
+    labels = [c for c in found.free if not c.is_numeric and likeness(c) and c.repeats >= 3]
+    labels = [column for column in labels if column.pairs_with(units[0]) > 1.5 * units[0].distinct]
+    if quantity := next((c for c in labels if c.is_named(words.QUANTITY)), None):
+        found.take("cohort", quantity, "each is another quantity, so is fitted apart")
+    elif time and len(units) == 1 and "unit" not in found.given:
+        rows = len(time.codes)
+        for column in labels if rows >= 1.8 * units[0].pairs_with(time) else ():
+            cells = np.unique([units[0].codes, time.codes, column.codes], axis=1).shape[1]
+            if cells == rows and likeness(column) >= Likeness.POSSIBLE:
+                unit = units[0].reference
+                raise Doubt(
+                    f"Each {quoted(units[0].name)} has a series for each {quoted(column.name)}. "
+                    "Should they be kept apart?",
+                    [
+                        Answer({"unit": unit, "cohort": column.reference}, "yes: rank within each"),
+                        Answer({"unit": [unit, column.reference]}, "yes: rank all pairs"),
+                        Answer({"unit": unit}, "no: pool them"),
+                    ],
+                )
+
+
 def _with_namesakes_apart(unit: SampledColumn, able: list[SampledColumn]) -> list[SampledColumn]:
     """Add the column, such as a county's state, that tells units of one name apart."""
     others = (c for c in able if c is not unit and not c.is_numeric and c.repeats >= REPEATED)
@@ -162,7 +207,7 @@ def _choose_repeated(
     is_keyed = time is not None and time.repeats > 1 and best.pairs_with(time) == len(best.codes)
     rivals = [c for c in ordered[1:] if not is_keyed and _is_rival(c, best, ranks)]
     is_weak = ranks[best] == Likeness.ATTRIBUTE and best.distinct < 4 and len(found.free) > 2
-    if singles and ranks[best] < Likeness.NAMED and not time:
+    if singles and ranks[best] < Likeness.NAMED and not time and best.distinct < _MANY:
         rivals += singles
     if best.is_numeric and ranks[best] < Likeness.NAMED and not is_keyed:
         rivals += _other_codes(best, [column for column in ranks if not ranks[column]])
@@ -181,6 +226,8 @@ def _is_rival(
     if other.is_trait_of(best) or other.is_named(words.RATER):
         return False
     if ranks[other] < ranks[best]:
+        if best.distinct >= _MANY and best.is_trait_of(other):
+            return False
         if ranks[best] - ranks[other] > 1:
             return other.distinct > 3 * best.distinct
         return other.distinct >= max(5, best.distinct + (ranks[best] == Likeness.NAMED))

@@ -31,7 +31,7 @@ def promise(column: SampledColumn, unit: SampledColumn) -> Promise:
     """Judge a column by its name, and by how it varies within units."""
     if column.distinct == 1 or (unit.repeats >= REPEATED and column.is_trait_of(unit)):
         return Promise.FIXED
-    if column.is_row_number and column.known[0] <= 1:
+    if column.is_row_number and (column.known[0] <= 1 or len(column.known) > 20):
         return Promise.FIXED
     if column.is_named(f"{words.CIRCUMSTANCE}|{words.STATISTIC}"):
         # A time that is seldom the same twice may be how long something took.
@@ -39,7 +39,7 @@ def promise(column: SampledColumn, unit: SampledColumn) -> Promise:
         return Promise.CODED if is_duration else Promise.CIRCUMSTANCE
     if column.is_named(words.OUTCOME) or (column.is_binary and column.is_named(words.SUCCESS)):
         return Promise.NAMED
-    if relations.is_set_by_design(column, unit):
+    if relations.is_set_by_design(column, unit) or (column.is_count and column.is_laid_out):
         return Promise.CIRCUMSTANCE
     is_coded = column.is_count and column.distinct <= min(6, len(column.codes) / 5)
     is_coded = is_coded and not named("events", [column])
@@ -69,7 +69,11 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Answer]) -> Non
         return
     ranks = {column: promise(column, unit) for column in numbers}
     top = max(ranks.values())
-    best = [column for column in numbers if ranks[column] == top]
+    best = _finest(_without_copies([column for column in numbers if ranks[column] == top]))
+    # In a survey of many yes-or-no answers, the one amount is as likely a background fact.
+    answers = [c for c in numbers if c.is_binary and ranks[c] == Promise.CODED]
+    if top == Promise.POSSIBLE and len(answers) >= 3:
+        best = best + answers
     if "time" in found.roles:
         market = ([c for c in numbers if c.is_named(p)] for p in (words.RETURNS, *words.PRICES))
         best = next(filter(None, market), best)
@@ -90,6 +94,31 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Answer]) -> Non
     is_timed_return = "time" in found.roles and best[0].is_named(words.RETURNS)
     if weights and weights != best and is_plain and not is_timed_return and _is_normal(found):
         found.take("weight", weights[0], "by its name")
+
+
+def _without_copies(columns: list[SampledColumn]) -> list[SampledColumn]:
+    """Of columns that say the same, as a wage and its log do, keep the first."""
+    first = columns[0]
+    order = np.argsort(first.numbers)[: len(first.known)]
+
+    def is_copy(column: SampledColumn) -> bool:
+        return column.distinct == first.distinct and (np.diff(column.numbers[order]) >= 0).all()
+
+    is_enough = len(order) >= relations.ENOUGH_ROWS and len(columns) <= 3
+    return [first] if is_enough and all(map(is_copy, columns)) else columns
+
+
+def _finest(columns: list[SampledColumn]) -> list[SampledColumn]:
+    """Return the one column with many values among settings with few, or else all."""
+    finest, *others = sorted(columns, key=lambda column: -column.distinct)
+
+    def is_setting(column: SampledColumn) -> bool:
+        # Counts of events have few values too, but crowd at the low end.
+        is_skewed = column.is_count and np.mean(column.known <= 1) > 0.3
+        is_named = column.is_named(f"{words.OUTCOME}|{words.ROLES['events'][1]}")
+        return 4 * column.distinct <= finest.distinct and not (is_skewed or is_named)
+
+    return [finest] if all(map(is_setting, others)) else columns
 
 
 def _is_normal(found: Guess) -> bool:

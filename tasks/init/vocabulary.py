@@ -41,6 +41,8 @@ ATTRIBUTE = _holding(
     "sex|gender|race|ethnicity|treatment|treat|trt|arm|condition|group|type|kind|category|status|"
     "block|rep|replicate|occasion|visit|wave|level|method|notes?|comments?|flag|currency"
 )
+QUANTITY = _holding("variable|measure|indicator|metric|parameter|analyte")
+"""A column that says which of several quantities a row holds."""
 CONTROL_ARM = r"control|ctrl|ctl|placebo|untreated|vehicle|sham|wild ?type|wt"
 
 RETURNS = _holding("m?retx?|returns?")
@@ -56,7 +58,8 @@ SUCCESS = (
 CIRCUMSTANCE = _holding(
     "age|sex|gender|male|female|race|time|days?|weeks?|hour|period|visit|wave|occasion|session|"
     "trial|round|order|rank|dose|treatment|treat|trt|treated|group|block|rep|replicate|plot|row|"
-    "col|column|base|baseline|prior|pre|pretest|lat|latitude|lon|long|longitude|zip|yob|ses"
+    "col|column|base|baseline|prior|pre|pretest|lat|latitude|lon|long|longitude|zip|yob|ses|"
+    "educ|education|exper|experience|tenure"
 )
 """What a measurement is taken under, rather than what is measured."""
 STATISTIC = r"p|p ?val(ue)?|p ?adj|adj p ?val|q ?val(ue)?|fdr|df|stat|statistic|z|t"
