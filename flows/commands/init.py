@@ -30,6 +30,7 @@ _COLUMNS = {
     "upper": "the column of their intervals' upper ends",
     "shape": "the column of known shapes",
     "rate": "the column of known rates",
+    "group": "the column that holds the two sides of a contrast",
 }
 _LISTS = {
     "unit": "the column of units, by name or position",
@@ -58,6 +59,8 @@ def register(commands: Commands) -> None:
     add("--layout", choices=("long", "wide"), help="one column of measurements, or many")
     add("--prices", action="store_true", default=None, help="the values are price levels")
     add("--no-time", action="store_true", default=None, help="take no column for the time")
+    for side in ("control", "treatment"):
+        add(f"--{side}", help=f"a contrast's {side}: a value of the group, or a glob of columns")
     for key, text in _LISTS.items():
         add(f"--{key}", action="append", metavar="C", help=f"{text}; repeat it for several")
     for key, text in _COLUMNS.items():

@@ -1,26 +1,20 @@
 """The likeliest reading of a table, from its names and first rows, or else a question."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
-from nestflow.tasks.init import measures, wide
-from nestflow.tasks.init import vocabulary as words
+from nestflow.tasks.init import contrasts, measures, unnamed, wide
 from nestflow.tasks.init.choices import ASKED, Guess
 from nestflow.tasks.init.columns import SampledColumn
-from nestflow.tasks.init.units import (
-    REPEATED,
-    choose_cohort,
-    choose_label,
-    choose_time,
-    choose_unit,
-)
+from nestflow.tasks.init.context import choose_cohort, choose_label, choose_time
+from nestflow.tasks.init.ids import REPEATED
+from nestflow.tasks.init.units import choose_unit
 from nestflow.tasks.init.values import choose_value
 from nestflow.tasks.readers import Table
 
 COLUMN_KEYS = (
     *("unit", "time", "label", *measures.KEYS, "weight"),
-    *("cohort", "covariates", "controls", "factors"),
+    *("cohort", "covariates", "controls", "factors", "group"),
 )
 """The `[source]` keys that name columns, in the order in which they are written."""
 
@@ -61,12 +55,13 @@ def _choose_roles(found: Guess) -> None:
     if is_open and measures.by_names(found):
         return _long(found, is_measured=True)
     spread = wide.replicates(found, is_numbered=True) if may_be_wide else []
-    if is_open and not spread and "family" not in found.given and measures.by_values(found):
+    if is_open and not spread and "family" not in found.given and unnamed.by_values(found):
         return _long(found, is_measured=True)
     if may_be_wide and not spread and layout != "wide":
         spread = wide.replicates(found, is_numbered=False)
     if spread or layout == "wide":
-        return wide.by_unit(found, spread)
+        wide.by_unit(found, spread)
+        return contrasts.between_columns(found)
     return _long(found, is_measured=False)
 
 
@@ -82,19 +77,6 @@ def _long(found: Guess, *, is_measured: bool) -> None:
         choose_value(found, [wide.REPLICATES] * is_single)
     if "label" not in found.roles:
         choose_label(found)
-    _choose_contrast(found)
+    contrasts.between_rows(found)
     if "cohort" not in found.roles:
         choose_cohort(found)
-
-
-def _choose_contrast(found: Guess) -> None:
-    """Compare two arms where one is called a control and most units have both."""
-    unit = found.roles["unit"][0]
-    for column in found.free:
-        arms = column.levels.to_pylist() if column.distinct == 2 else []
-        control = [arm for arm in arms if re.fullmatch(words.CONTROL_ARM, arm.lower())]
-        if len(control) == 1 and column.pairs_with(unit) > 1.8 * unit.distinct:
-            found.take("group", column, "most units have both of its sides")
-            arms.remove(control[0])
-            found.contrast = {"control": control[0], "treatment": arms[0]}
-            return

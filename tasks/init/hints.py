@@ -7,8 +7,8 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Guess
 from nestflow.tasks.init.columns import SampledColumn, correlation
+from nestflow.tasks.init.ids import REPEATED, likeness
 from nestflow.tasks.init.measures import quantities
-from nestflow.tasks.init.units import REPEATED, likeness
 
 _MOST_COLUMNS = 100
 

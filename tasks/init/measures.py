@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import permutations
 
 import numpy as np
 
@@ -12,7 +11,6 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Answer, Doubt, Guess, named, offers
 from nestflow.tasks.init.columns import SampledColumn
-from nestflow.tasks.init.units import Likeness, likeness
 from nestflow.tasks.phrases import listed, quoted
 
 Columns = Sequence[SampledColumn]
@@ -68,8 +66,8 @@ def as_asked(found: Guess) -> bool:
         if key in found.roles:
             continue
         first, numbers = found.column(form[0]), quantities(found)
-        is_one_trial = key == "trials" and first is not None and first.is_binary
-        if is_one_trial and (first.is_boolean or not _fitting(key, numbers)):
+        binary = first if key == "trials" and first and first.is_binary else None
+        if binary and (binary.is_boolean or not _fitting(key, numbers)):
             break
         able = [column for column in numbers if _can_be(key, column)]
         if key == "trials" and first:
@@ -97,60 +95,14 @@ def by_names(found: Guess) -> bool:
         if all(options.values()) and _holds(form, options, numbers):
             for key, columns in options.items():
                 _take_one(found, key, columns, "by its name")
-            return _finish(found, form)
+            return finish_form(found, form)
     _doubt_half_forms(numbers)
     return False
 
 
-def by_values(found: Guess) -> bool:
-    """Choose the form that the columns' values show, if there is one."""
-    numbers = [c for c in quantities(found) if not c.is_named(words.CIRCUMSTANCE)]
-    if any(c.is_named(f"{words.OUTCOME}|{words.PRICES[1]}") and c.words != "y" for c in numbers):
-        return False
-    for triple in relations.intervals(numbers):
-        return _take_all(found, ("estimate", "lower", "upper"), triple, "an interval's ends match")
-    ratios = list(relations.ratios(numbers)) if len(numbers) <= 6 else []
-    for top, bottom, quotient in ratios:
-        why = f"{quoted(quotient.name)} is the ratio of the two"
-        if top.known.min() < 0 < top.known.max() and not bottom.is_count:
-            return _take_all(found, ("estimate", "standard_error"), (top, bottom), why)
-        if top.is_count and bottom.is_count and relations.never_exceeds(top, bottom):
-            return _take_all(found, ("hits", "trials"), (top, bottom), why)
-    return _counts_by_values(found, numbers)
-
-
-def _counts_by_values(found: Guess, numbers: Columns) -> bool:
-    counts = [column for column in numbers if column.is_count and not column.is_binary]
-    if len(numbers) > 6 or len(found.sampled[0].codes) < relations.ENOUGH_ROWS:
-        return False
-    totals = [column for column in counts if named("trials", [column])]
-    pairs = [
-        (part, whole)
-        for part, whole in permutations(counts, 2)
-        if part.distinct > 1 and not part.is_laid_out and relations.never_exceeds(part, whole)
-        if whole in totals or (not totals and relations.grows_with(part, whole))
-    ]
-    is_hinted = bool(totals or named("hits", [part for part, _ in pairs]))
-    # Where a unit has several rows, one such column alone may be the measurement.
-    has_ids = any(c.repeats == 1 and likeness(c) > Likeness.ROW_NUMBER for c in found.sampled)
-    if len(pairs) == 1 and (is_hinted or has_ids):
-        part, whole = pairs[0]
-        if len(numbers) == 2 or (totals and relations.grows_with(part, whole)):
-            # For rare events the two agree, and an unknown total may be a span of time.
-            is_rare = not totals and part.known.mean() < 0.02 * whole.known.mean()
-            form = ("events", "exposure") if is_rare else ("hits", "trials")
-            why = "whole numbers, of which one never exceeds the other"
-            return _take_all(found, form, pairs[0], why)
-    if pairs and is_hinted:
-        answers = [
-            Answer({"hits": part.reference, "trials": whole.reference}, "a count out of a total")
-            for part, whole in pairs
-        ]
-        raise Doubt("What is measured?", answers + offers("value", numbers))
-    return False
-
-
 def _can_be(key: str, column: SampledColumn) -> bool:
+    if key == "exposure" and column.is_named(".* (rate|ratio|percent|pct|density|dens)"):
+        return False
     return column.is_count if key in _COUNTS else key not in _POSITIVE or column.known.min() >= 0
 
 
@@ -225,13 +177,8 @@ def _take_one(found: Guess, key: str, columns: Columns, why: str) -> None:
     found.take(key, columns[0], why)
 
 
-def _take_all(found: Guess, form: tuple[str, ...], columns: Columns, why: str) -> bool:
-    for key, column in zip(form, columns, strict=True):
-        found.take(key, column, why)
-    return _finish(found, form)
-
-
-def _finish(found: Guess, form: tuple[str, ...]) -> bool:
+def finish_form(found: Guess, form: tuple[str, ...]) -> bool:
+    """Set the family of a form whose columns are taken, stopping at an interval around a ratio."""
     found.set_family(*FORMS[form])
     if "lower" in form:
         estimate, lower, upper = (found.roles[key][0] for key in form)

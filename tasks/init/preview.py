@@ -1,9 +1,13 @@
 """What a reading means, in a sentence and a few raw values, so that a wrong one stands out."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from nestflow.tasks.init.choices import Guess
+from nestflow.tasks.init.ids import REPEATED
 from nestflow.tasks.init.measures import KEYS
+from nestflow.tasks.init.relations import ENOUGH_ROWS
 from nestflow.tasks.phrases import printable, quoted
 
 _UNITS_SHOWN = 3
@@ -59,6 +63,18 @@ def _name(found: Guess, key: str) -> str:
     return " and ".join(
         quoted(c.name) if c.name else f"name in column {c.reference}" for c in columns
     )
+
+
+def cautions(found: Guess) -> Iterator[str]:
+    """Yield what a user should know before running a study that can be read."""
+    units = found.roles.get("unit", [])
+    is_single = len(units) == 1 and units[0].repeats < REPEATED and not found.spread
+    is_plain = found.family == "normal" and "count" not in found.roles
+    if is_single and is_plain and len(units[0].codes) >= ENOUGH_ROWS:
+        yield (
+            "Most units have one value and no standard error, so luck can't be told from real "
+            "differences. Give each unit's single measurements, its counts, or an error."
+        )
 
 
 def raw_values(found: Guess) -> list[str]:

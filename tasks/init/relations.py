@@ -59,7 +59,7 @@ def is_centred(triple: Triple, *, in_logs: bool = False) -> bool:
 
 def intervals(columns: Sequence[SampledColumn]) -> Iterator[Triple]:
     """Yield each estimate with the lower and upper end of an interval around it."""
-    for three in combinations(_varied(columns), 3):
+    for three in combinations(_varied([c for c in columns if not c.is_count]), 3):
         lower, middle, upper = sorted(three, key=lambda column: np.median(column.known))
         triple = middle, lower, upper
         if _rows(*triple).shape[1] >= ENOUGH_ROWS and (

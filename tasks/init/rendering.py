@@ -51,7 +51,10 @@ def _source_lines(found: Guess) -> list[str]:
 
 
 def _contrast_lines(found: Guess) -> list[str]:
-    return [_line(side, value, "by its name") for side, value in found.contrast.items()]
+    sides = found.contrast.items()
+    return [
+        _line(side, one, ASKED if side in found.given else "by its name") for side, one in sides
+    ]
 
 
 def _model_lines(found: Guess) -> list[str]:

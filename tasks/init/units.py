@@ -1,87 +1,18 @@
-"""Which columns say whose row it is, and when."""
+"""Which column holds the units."""
 
 from collections.abc import Sequence
-from enum import IntEnum
 
 import numpy as np
 
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Answer, Doubt, Guess, offers
-from nestflow.tasks.init.columns import DATE_IN_DIGITS, SampledColumn
-from nestflow.tasks.phrases import listed, quoted
-
-REPEATED = 1.3
-"""With fewer rows for each text, a column names its rows and the repeats are namesakes."""
-
+from nestflow.tasks.init.columns import SampledColumn
+from nestflow.tasks.init.ids import REPEATED, Likeness, likeness
+from nestflow.tasks.phrases import listed
 
 _MANY = 8
 """Enough units to be worth comparing."""
-
-
-class Likeness(IntEnum):
-    """How much a column looks like one of units."""
-
-    NONE = 0
-    ROW_NUMBER = 1
-    ATTRIBUTE = 2
-    POSSIBLE = 3
-    NAMED = 4
-
-
-def likeness(column: SampledColumn) -> Likeness:
-    """Judge a column by its name and its values."""
-    if column.is_date or column.is_boolean or (column.is_numeric and not column.is_count):
-        return Likeness.NONE
-    if column.is_named(words.CALENDAR) and not column.is_named(words.LABEL):
-        return Likeness.NONE
-    if column.is_row_number and column.is_first:
-        return Likeness.ROW_NUMBER
-    is_pair = column.distinct <= 2 and len(column.codes) >= 20
-    if column.is_named(words.RATER):
-        return Likeness.ATTRIBUTE
-    if column.is_named(words.UNIT):
-        if is_pair:
-            return Likeness.ATTRIBUTE
-        return Likeness.POSSIBLE if column.distinct < 5 < column.repeats / 2 else Likeness.NAMED
-    if column.is_named(f"{words.ATTRIBUTE}|{words.QUANTITY}") or is_pair:
-        return Likeness.ATTRIBUTE if not column.is_binary else Likeness.NONE
-    return Likeness.POSSIBLE if not column.is_numeric or _holds_codes(column) else Likeness.NONE
-
-
-def _holds_codes(column: SampledColumn) -> bool:
-    """Return whether whole numbers look like labels rather than amounts."""
-    changes = np.count_nonzero(np.diff(column.codes))
-    if column.distinct >= 50 and column.repeats >= 2 and changes < column.distinct:
-        return True
-    if column.is_named(f"{words.OUTCOME}|{words.CIRCUMSTANCE}") and not column.is_named(
-        "trial|plot"
-    ):
-        return False
-    if column.is_row_number or column.mostly_matches(r"^0\d+$"):
-        return True
-    is_called_so = column.reference == 1 or column.is_named(words.CODE)
-    if column.repeats < REPEATED:
-        is_sorted = len(column.known) > 4 and bool((np.diff(column.known) >= 0).all())
-        is_even = len(set(map(len, column.levels[:999].to_pylist()))) == 1
-        return is_called_so or (is_sorted and is_even and column.known.min() >= 1000)
-    is_dense = np.ptp(column.known) < 1.5 * column.distinct
-    # Doses are as frequent as each other too, but are neither 1, 2, 3 nor in one block each.
-    is_grouped = changes < 1.2 * column.distinct or (column.is_laid_out and is_dense)
-    return is_called_so or (column.distinct >= 5 and column.repeats >= 2 and is_grouped)
-
-
-def choose_time(found: Guess) -> None:
-    """Take the column of dates or periods, if there is one."""
-    columns = found.free
-    dates = [column for column in columns if column.is_date]
-    digits = [c for c in columns if c.is_count and c.mostly_matches(DATE_IN_DIGITS)]
-    # A "month" of 1 to 12 isn't a time by itself, and a "time" may be the measurement.
-    counters = [column for column in columns if column.is_count and column.is_named("period|t")]
-    unnamed = [column for column in digits if column.reference == 1 and not column.name]
-    timed = [column for column in dates + digits if column.is_named(words.TIME)]
-    if options := timed + dates + counters + unnamed:
-        found.take("time", options[0], "it looks like a time")
 
 
 def choose_unit(found: Guess, *, may_be_single: bool) -> None:
@@ -162,30 +93,6 @@ def _cells(
     return labels if rows == len(labels[0].codes) else []
 
 
-def choose_cohort(found: Guess) -> None:
-    """Keep apart the several series that a unit may have, such as one for each indicator."""
-    units, time = found.roles["unit"], found.column("time")
-    labels = [c for c in found.free if not c.is_numeric and likeness(c) and c.repeats >= 3]
-    labels = [column for column in labels if column.pairs_with(units[0]) > 1.5 * units[0].distinct]
-    if quantity := next((c for c in labels if c.is_named(words.QUANTITY)), None):
-        found.take("cohort", quantity, "each is another quantity, so is fitted apart")
-    elif time and len(units) == 1 and "unit" not in found.given:
-        rows = len(time.codes)
-        for column in labels if rows >= 1.8 * units[0].pairs_with(time) else ():
-            cells = np.unique([units[0].codes, time.codes, column.codes], axis=1).shape[1]
-            if cells == rows and likeness(column) >= Likeness.POSSIBLE:
-                unit = units[0].reference
-                raise Doubt(
-                    f"Each {quoted(units[0].name)} has a series for each {quoted(column.name)}. "
-                    "Should they be kept apart?",
-                    [
-                        Answer({"unit": unit, "cohort": column.reference}, "yes: rank within each"),
-                        Answer({"unit": [unit, column.reference]}, "yes: rank all pairs"),
-                        Answer({"unit": unit}, "no: pool them"),
-                    ],
-                )
-
-
 def _with_namesakes_apart(unit: SampledColumn, able: list[SampledColumn]) -> list[SampledColumn]:
     """Add the column, such as a county's state, that tells units of one name apart."""
     others = (c for c in able if c is not unit and not c.is_numeric and c.repeats >= REPEATED)
@@ -223,15 +130,18 @@ def _choose_repeated(
 def _is_rival(
     other: SampledColumn, best: SampledColumn, ranks: dict[SampledColumn, Likeness]
 ) -> bool:
-    if other.is_trait_of(best) or other.is_named(words.RATER):
+    if other.is_trait_of(best):
         return False
+    if other.is_named(words.RATER):
+        return ranks[best] < Likeness.NAMED and not any(c.is_named(words.OUTCOME) for c in ranks)
     if ranks[other] < ranks[best]:
         if best.distinct >= _MANY and best.is_trait_of(other):
             return False
         if ranks[best] - ranks[other] > 1:
             return other.distinct > 3 * best.distinct
         return other.distinct >= max(5, best.distinct + (ranks[best] == Likeness.NAMED))
-    return 3 * other.distinct > best.distinct or _counts_within(best, other)
+    is_minor = 3 * other.distinct <= best.distinct or other.distinct < _MANY <= best.distinct
+    return not is_minor or _counts_within(best, other)
 
 
 def _other_codes(best: SampledColumn, others: list[SampledColumn]) -> list[SampledColumn]:
@@ -247,16 +157,3 @@ def _counts_within(column: SampledColumn, group: SampledColumn) -> bool:
     """Return whether a column numbers each group's rows anew, as pupil 1 is in every class."""
     is_once = column.pairs_with(group) == len(column.codes)
     return is_once and column.is_count and np.sum(column.known == 1) == group.distinct
-
-
-def choose_label(found: Guess) -> None:
-    """Take the column that gives each unit a name, if the unit is only a code."""
-    unit = found.roles["unit"][0]
-    texts = [c for c in found.free if not c.is_numeric and not c.is_date]
-    names = [column for column in texts if column.distinct > unit.distinct / 2]
-    for column in sorted(names, key=lambda column: not column.is_named(words.LABEL)):
-        is_name = column.is_named(words.LABEL) and column.distinct <= 1.2 * unit.distinct
-        is_twin = column.distinct > 0.8 * unit.distinct and column.is_trait_of(unit)
-        if is_name or (is_twin and unit.is_numeric):
-            found.take("label", column, "it gives each unit a name")
-            return

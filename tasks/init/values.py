@@ -9,8 +9,8 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Answer, Doubt, Guess, named, offers
 from nestflow.tasks.init.columns import SampledColumn
+from nestflow.tasks.init.ids import REPEATED
 from nestflow.tasks.init.measures import quantities
-from nestflow.tasks.init.units import REPEATED
 from nestflow.tasks.phrases import listed, quoted
 
 SHARPE = 'these look like returns; "normal" gives their means'
@@ -39,7 +39,7 @@ def promise(column: SampledColumn, unit: SampledColumn) -> Promise:
         return Promise.CODED if is_duration else Promise.CIRCUMSTANCE
     if column.is_named(words.OUTCOME) or (column.is_binary and column.is_named(words.SUCCESS)):
         return Promise.NAMED
-    if relations.is_set_by_design(column, unit) or (column.is_count and column.is_laid_out):
+    if relations.is_set_by_design(column, unit) or (column.is_laid_out and column.repeats > 2):
         return Promise.CIRCUMSTANCE
     is_coded = column.is_count and column.distinct <= min(6, len(column.codes) / 5)
     is_coded = is_coded and not named("events", [column])
@@ -70,9 +70,12 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Answer]) -> Non
     ranks = {column: promise(column, unit) for column in numbers}
     top = max(ranks.values())
     best = _finest(_without_copies([column for column in numbers if ranks[column] == top]))
-    # In a survey of many yes-or-no answers, the one amount is as likely a background fact.
+    # Beside yes-or-no answers, the one column of numbers is as likely a background fact.
     answers = [c for c in numbers if c.is_binary and ranks[c] == Promise.CODED]
-    if top == Promise.POSSIBLE and len(answers) >= 3:
+    amounts = [column for column in best if column.is_named(words.AMOUNT)]
+    if len(amounts) == 1 and ("time" not in found.roles or amounts == best):
+        best = amounts
+    elif top == Promise.POSSIBLE and (len(answers) >= 3 or any(c.is_boolean for c in answers)):
         best = best + answers
     if "time" in found.roles:
         market = ([c for c in numbers if c.is_named(p)] for p in (words.RETURNS, *words.PRICES))
@@ -80,12 +83,19 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Answer]) -> Non
     weights = named("weight", numbers) if len(numbers) > 1 else []
     if unit.repeats < REPEATED and len(numbers) == 2:
         # A unit's one value is then a mean, as sure as the number behind it.
-        weights = weights or named("count", [column for column in numbers if column.is_count])
+        counts = [column for column in numbers if column.is_count]
+        weights = weights or named("count", counts) or named("trials", counts)
     if len(best) == 2 and weights and not weights[0].is_named("weight|wt"):
         best = [column for column in best if column not in weights] or best
     if len(best) > 1 or (ranks[best[0]] <= Promise.CIRCUMSTANCE and len(numbers) > 1):
         ordered = sorted(numbers, key=lambda column: -ranks[column])
-        raise Doubt("Which column is the measurement?", also + offers("value", ordered))
+        question = "Which column is the measurement?"
+        if unit.repeats < REPEATED:
+            question = (
+                "Each unit has one row, and its columns look neither like replicates nor like an "
+                f"estimate and its error, or a count and its total. {question}"
+            )
+        raise Doubt(question, also + offers("value", ordered))
     why = (
         "the one column that varies as measurements do" if len(numbers) > 1 else "the only numbers"
     )
@@ -102,7 +112,8 @@ def _without_copies(columns: list[SampledColumn]) -> list[SampledColumn]:
     order = np.argsort(first.numbers)[: len(first.known)]
 
     def is_copy(column: SampledColumn) -> bool:
-        return column.distinct == first.distinct and (np.diff(column.numbers[order]) >= 0).all()
+        rises = bool((np.diff(column.numbers[order]) >= 0).all())
+        return rises and column.distinct == first.distinct
 
     is_enough = len(order) >= relations.ENOUGH_ROWS and len(columns) <= 3
     return [first] if is_enough and all(map(is_copy, columns)) else columns
@@ -114,7 +125,8 @@ def _finest(columns: list[SampledColumn]) -> list[SampledColumn]:
 
     def is_setting(column: SampledColumn) -> bool:
         # Counts of events have few values too, but crowd at the low end.
-        is_skewed = column.is_count and np.mean(column.known <= 1) > 0.3
+        is_skewed = column.is_count and column.known.min() <= 1
+        is_skewed = is_skewed and column.known.mean() > 1.15 * np.median(column.known)
         is_named = column.is_named(f"{words.OUTCOME}|{words.ROLES['events'][1]}")
         return 4 * column.distinct <= finest.distinct and not (is_skewed or is_named)
 

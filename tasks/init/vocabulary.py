@@ -17,7 +17,7 @@ TIME = _ending("date|time|timestamp|datetime|period|month|year|yr|quarter|week|d
     "|yearid|caldt|yyyymm(dd)?|t"
 )
 CALENDAR = _holding("date|timestamp|datetime|month|year|yr|quarter|qtr|weekday|dow|season")
-ROW_NUMBER = r"|x|row ?(names?|number|id)?|index|unnamed 0|obs|observation|no|#"
+ROW_NUMBER = r"|x|row ?(names?|number|id)?|index|unnamed 0|obs|observation|no|#|rk|rank"
 
 _THINGS = (
     "unit|subject|subj|person|individual|participant|patient|child|student|pupil|worker|employee|"
@@ -43,6 +43,7 @@ ATTRIBUTE = _holding(
 )
 QUANTITY = _holding("variable|measure|indicator|metric|parameter|analyte")
 """A column that says which of several quantities a row holds."""
+ARM = "variant|variation|arm"
 CONTROL_ARM = r"control|ctrl|ctl|placebo|untreated|vehicle|sham|wild ?type|wt"
 
 RETURNS = _holding("m?retx?|returns?")
@@ -51,6 +52,8 @@ PRICE = _ending("price")
 _GRADES = _ending("score|yield|ach|achievement|attain(ment)?|post ?test")
 RATING = _holding("rating|stars?")
 OUTCOME = rf"{RETURNS}|{RATING}|{_GRADES}|value|y|measurement|result|outcome|resp(onse)?"
+AMOUNT = _ending("price|sales|wages?|salary|earnings|fare|rent")
+"""Usually what a survey is about, but in a panel only one series of several."""
 SUCCESS = (
     r"(is )?(success|converted|conversion|clicked|died|dead|death|survived|correct|passed|pass|"
     r"won|win|hit|made|cured|readmitted|churned|failed|defective|purchased)"
@@ -74,6 +77,7 @@ _EVENTS = (
     "complications|readmissions|fatalities|fatal|crimes|defects|defectives?|errors|goals|complaints"
 )
 _SUCCESSES = "success(es)?|conversions|clicks|wins|made|passed|correct|positives?|yes|survived"
+_CASELOAD = "admissions|discharges|procedures|pupils|students|treated"
 _SIZE = "n|size|sample ?size|count|n ?obs|num|number"
 ROLES = {
     "estimate": (
@@ -97,7 +101,8 @@ ROLES = {
     "trials": (
         r"ab|at ?bats|ni?|trials",
         _ending("attempts|attempted|total|visitors|impressions|patients|tested|at risk")
-        + rf"|{_SIZE}|m|visits|sessions|games|shots|operations|admissions|births",
+        + f"|{_ending(_CASELOAD)}"
+        + rf"|{_SIZE}|m|visits|sessions|games|shots|operations|births",
         _ending("pop|population|people|residents"),
     ),
     "events": (r"observed|obs|o|" + _ending(_EVENTS), _holding(_EVENTS) + "|y|count|xi"),

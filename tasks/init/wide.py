@@ -12,8 +12,10 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Answer, Doubt, Guess, offers
 from nestflow.tasks.init.columns import DATE, DATE_IN_DIGITS, SampledColumn, correlation
+from nestflow.tasks.init.context import choose_label
+from nestflow.tasks.init.ids import REPEATED, Likeness, likeness
 from nestflow.tasks.init.measures import quantities
-from nestflow.tasks.init.units import REPEATED, Likeness, choose_label, choose_unit, likeness
+from nestflow.tasks.init.units import choose_unit
 from nestflow.tasks.init.values import price_doubt
 from nestflow.tasks.readers.cells import TOTAL
 from nestflow.tasks.readers.levels import CLOSING_PRICES
@@ -57,7 +59,7 @@ def replicates(found: Guess, *, is_numbered: bool) -> list[SampledColumn]:
     numbers = _named_numbers(found, [c for c in quantities(found) if not c.is_boolean])
     unit = found.column("unit")
     ids = [unit] if unit else [column for column in found.free if likeness(column)]
-    naming = [c for c in ids if c.repeats < REPEATED and (c not in numbers or c.reference == 1)]
+    naming = [c for c in ids if c.repeats < REPEATED and (c.reference == 1 or c not in numbers)]
     numbers = [column for column in numbers if column not in naming]
     if len(dated := list(filter(_is_dated, numbers))) > 1 and (ids or is_numbered):
         return dated
@@ -66,17 +68,20 @@ def replicates(found: Guess, *, is_numbered: bool) -> list[SampledColumn]:
     is_panel = time is not None and any(not time.is_trait_of(column) for column in groups)
     if not naming or is_panel or len(numbers) < 2:
         return []
+    is_named = any(likeness(column) > Likeness.ROW_NUMBER for column in naming)
     if is_numbered:
-        stems = Counter(map(_stem, numbers))
-        series = [column for column in numbers if stems[_stem(column)] > 1]
-        if len(series) < min(3, max(2, len(numbers) / 2)):
+        stems = Counter(map(stem_of, numbers))
+        series = [column for column in numbers if stems[stem_of(column)] > 1]
+        # Beside other numbers, a short series is as likely dummies or the sizes of two arms.
+        fewest = 0.6 * len(numbers) if groups and not is_named else min(3, 0.6 * len(numbers))
+        if len(series) < max(2, fewest):
             return []
         if len(relations.alike(series, 2)) < 0.9 * len(series) or _is_tally(series):
             return []
         close = relations.alike(numbers, 0.5) if len(series) > len(numbers) / 2 else []
-        return [c for c in numbers if c in series or (c in close and not _has_other_role(c))]
+        kept = {*series, *(c for c in set(close) - set(series) if not _has_other_role(c))}
+        return [column for column in numbers if column in kept]
     is_grouped = any(likeness(column) == Likeness.NAMED for column in groups)
-    is_named = any(likeness(column) > Likeness.ROW_NUMBER for column in naming)
     if is_grouped or not is_named or any(map(_has_other_role, numbers)):
         return []
     if len(numbers) >= 8:
@@ -104,11 +109,6 @@ def by_unit(found: Guess, numbers: list[SampledColumn]) -> None:
     if is_dated:
         found.keys["dated_columns"] = True, "the columns are named by times"
     found.set_family(found.family, found.why)
-    control = [c for c in numbers if re.fullmatch(words.CONTROL_ARM, _stem(c))]
-    others = [column for column in numbers if column not in control]
-    if len(control) > 1 and len(others) > 1 and len(set(map(_stem, others))) == 1:
-        sides = {"control": control, "treatment": others}
-        found.contrast = {side: [c.name for c in columns] for side, columns in sides.items()}
 
 
 def _named_numbers(found: Guess, numbers: list[SampledColumn]) -> list[SampledColumn]:
@@ -123,7 +123,7 @@ def _spread(found: Guess, numbers: list[SampledColumn], why: str) -> None:
         found.keys["ignore"] = ignored, "these aren't measurements like the others"
 
 
-def _stem(column: SampledColumn) -> str:
+def stem_of(column: SampledColumn) -> str:
     """Return a name without its number or last letter: "ctrl" of "ctrl_2" or "ctrl B"."""
     return re.sub(r"\d+| [a-z]$", "", column.words).strip()
 
@@ -134,14 +134,18 @@ def _is_dated(column: SampledColumn) -> bool:
 
 def _is_tally(series: list[SampledColumn]) -> bool:
     """Return whether the columns count how often each grade was given."""
-    is_graded = all(re.fullmatch(r"(n )?stars?", _stem(column)) for column in series)
-    return is_graded and all(column.is_count for column in series)
+    if not all(c.is_count and re.fullmatch(r"((n )?stars?)?", stem_of(c)) for c in series):
+        return False
+    means = [column.known.mean() for column in series]
+    return bool(stem_of(series[0])) or (len(series) <= 11 and max(means) > 2 * min(means))
 
 
 def _has_other_role(column: SampledColumn) -> bool:
     roles = (words.ROLES[key][0] for key in ("estimate", "count", "weight", "trials", "value"))
     is_letter = len(column.words) == 1
-    return not is_letter and column.is_named("|".join((words.STATISTIC, "age|length", *roles)))
+    return not is_letter and column.is_named(
+        "|".join((words.STATISTIC, "age|length|pre|post|before|after", *roles))
+    )
 
 
 def _judge_levels(found: Guess, time: SampledColumn) -> None:

@@ -124,6 +124,24 @@ RIGHT = {
         | {"Gabe": [0, 5, 10, 15, 19] * 6, "Stall": np.repeat([1.5, 2.5], 15)},
         {"unit": "Stute", "value": "Gehalt"},
     ),
+    "estimates for each cell of a table": (
+        {"cause": GROUPS, "band": list("vwxyz") * 6, "Rate": EFFECT + 9, "SE": ERROR},
+        {"unit": ("cause", "band"), "estimate": "Rate", "standard_error": "SE"},
+    ),
+    "several quantities": (
+        {"plant": GROUPS, "variable": ["mass", "width"] * 15, "value": EFFECT},
+        {"unit": "plant", "value": "value", "cohort": ("variable",)},
+    ),
+    "dummies that are numbered": (
+        {"": range(N), "ward": GROUPS, "died": PART % 2, "stay": TOTAL}
+        | {"kind1": TOTAL % 2, "kind2": 1 - TOTAL % 2},
+        {"unit": "ward", "hits": "died"},
+    ),
+    "an expected rate is no exposure": (
+        {"Rk": range(1, N + 1), "name": NAMES, "expected rate": ERROR}
+        | {"readmissions": PART, "discharges": TOTAL},
+        {"unit": "name", "hits": "readmissions", "trials": "discharges"},
+    ),
     "a weight that is measured": (
         {"chick": GROUPS, "day": [1, 2, 3, 4, 5] * 6, "weight": TOTAL},
         {"unit": "chick", "value": "weight"},
@@ -173,6 +191,25 @@ DOUBTFUL = {
         "logs",
     ),
     "wins and losses": ({"team": NAMES, "wins": PART, "losses": TOTAL - PART}, "add their sum"),
+    "two arms": (
+        {"test_id": np.repeat(NAMES[:15], 2), "variant": ["A", "B"] * 15}
+        | {"visitors": TOTAL, "conversions": PART},
+        "--group variant --control A",
+    ),
+    "a series for each disease": (
+        {"state": np.repeat(list("abcde"), 6), "year": [2019, 2020] * 15}
+        | {"disease": list("xxyyzz") * 5, "cases": PART, "n": TOTAL},
+        "--unit state --cohort disease",
+    ),
+    "an answer beside an amount": (
+        {"id": GROUPS, "ill": np.where(EFFECT > 0, "yes", "no"), "dust": ERROR},
+        "--value ill",
+    ),
+    "two rates": (
+        {"who": NAMES, "FG": PART, "FGA": TOTAL, "FG%": PART / TOTAL}
+        | {"FT": PART[::-1], "FTA": TOTAL[::-1], "FT%": (PART / TOTAL)[::-1]},
+        "--hits FT --trials FTA",
+    ),
     "one security": (
         {"Date": DAYS} | across(["Open", "High", "Low", "Close"], WALKS),
         "one security",
@@ -244,10 +281,16 @@ def test_a_wrong_flag_is_named(draft, flags, words):
 def test_a_control_arm_makes_a_contrast(draft):
     wide = {"gene": NAMES} | across(["ctrl_1", "ctrl_2", "heat_1", "heat_2"], REPEATS)
     assert load_study(draft(wide).path).contrast.treatment == ("heat_1", "heat_2")
+    swapped = draft(wide, control="heat*", treatment="ctrl*")
+    assert load_study(swapped.path).contrast.control == ("heat*",)
     long = {"page": np.repeat(NAMES[:15], 2), "arm": ["new", "Control"] * 15}
     written = draft(long | {"clicks": PART, "visitors": TOTAL})
     assert load_study(written.path).contrast.control == ("Control",)
     assert written.meaning[0].endswith('"new" less "Control".')
+
+
+def test_one_bare_value_a_unit_gets_a_warning(draft):
+    assert "no standard error" in draft(RIGHT["an id beside a name"][0]).warnings[-1]
 
 
 def test_likely_keys_are_comments_that_work(draft):

@@ -1,0 +1,63 @@
+"""How much a column looks like one of ids."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from nestflow.tasks.init import vocabulary as words
+from nestflow.tasks.init.columns import SampledColumn
+
+REPEATED = 1.3
+"""With fewer rows for each text, a column names its rows and the repeats are namesakes."""
+
+
+class Likeness(IntEnum):
+    """How much a column looks like one of units."""
+
+    NONE = 0
+    ROW_NUMBER = 1
+    ATTRIBUTE = 2
+    POSSIBLE = 3
+    NAMED = 4
+
+
+def likeness(column: SampledColumn) -> Likeness:
+    """Judge a column by its name and its values."""
+    if column.is_date or column.is_boolean or (column.is_numeric and not column.is_count):
+        return Likeness.NONE
+    if column.is_named(words.CALENDAR) and not column.is_named(words.LABEL):
+        return Likeness.NONE
+    if column.is_row_number and column.is_first:
+        return Likeness.ROW_NUMBER
+    is_pair = column.distinct <= 2 and len(column.codes) >= 20
+    if column.is_named(words.RATER):
+        return Likeness.ATTRIBUTE
+    if column.is_named(words.UNIT):
+        if is_pair:
+            return Likeness.ATTRIBUTE
+        return Likeness.POSSIBLE if column.distinct < 5 < column.repeats / 2 else Likeness.NAMED
+    if column.is_named(f"{words.ATTRIBUTE}|{words.QUANTITY}") or is_pair:
+        return Likeness.ATTRIBUTE if not column.is_binary else Likeness.NONE
+    return Likeness.POSSIBLE if not column.is_numeric or _holds_codes(column) else Likeness.NONE
+
+
+def _holds_codes(column: SampledColumn) -> bool:
+    """Return whether whole numbers look like labels rather than amounts."""
+    changes = np.count_nonzero(np.diff(column.codes))
+    if column.distinct >= 50 and column.repeats >= 2 and changes < column.distinct:
+        return True
+    if column.is_named(f"{words.OUTCOME}|{words.CIRCUMSTANCE}") and not column.is_named(
+        "trial|plot"
+    ):
+        return False
+    if column.is_row_number or column.mostly_matches(r"^0\d+$"):
+        return True
+    is_called_so = column.reference == 1 or column.is_named(words.CODE)
+    if column.repeats < REPEATED:
+        is_sorted = len(column.known) > 4 and bool((np.diff(column.known) >= 0).all())
+        is_even = len(set(map(len, column.levels[:999].to_pylist()))) == 1
+        return is_called_so or (is_sorted and is_even and column.known.min() >= 1000)
+    is_dense = np.ptp(column.known) < 1.5 * column.distinct
+    # Doses are as frequent as each other too, but are neither 1, 2, 3 nor in one block each.
+    is_grouped = changes < 1.2 * column.distinct or (column.is_laid_out and is_dense)
+    return is_called_so or (column.distinct >= 5 and column.repeats >= 2 and bool(is_grouped))
