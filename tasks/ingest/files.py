@@ -5,11 +5,13 @@ import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.families import FAMILIES, Binding
+from nestflow.tasks.ingest.hashes import Hashes
 from nestflow.tasks.ingest.locating import locate
 from nestflow.tasks.phrases import printable
 from nestflow.tasks.readers import SourceChanging, Table, Wanted, open_table
@@ -53,7 +55,7 @@ class Input:
         """Where it came from, safe to print and to store."""
         return self.located.address
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         """The same for any two inputs that give the same rows, whatever their paths."""
         settings = self.settings.model_dump(mode="json", exclude=_NOT_FOR_READING)
@@ -99,31 +101,34 @@ def name_of(path: Path | str) -> str:
 def find_inputs(study: Study, folder: Path | None = None) -> tuple[list[Input], list[str]]:
     """Return the study's distinct files, the oldest first, and warnings about them.
 
-    Copies of remote data are kept in `folder`, or else for as long as the inputs are.
+    `folder` keeps copies of remote data, and files' hashes, for the next call. Without it the
+    copies last as long as the inputs do.
     """
     warnings: list[str] = []
     roles = [("source", study.source, FAMILIES[study.model.family])]
     if (rates := study.risk_free) and rates.path:
         keys = {key: value for key, value in rates if key not in ("rate", "per")}
         roles.append(("risk_free", Source.model_construct(**keys), FAMILIES["normal"]))
-    downloads = Downloads(folder)
+    downloads, hashes = Downloads(folder), Hashes(folder and folder / "hashes.json")
     inputs: dict[str, Input] = {}
     for role, settings, family in roles:
         for located in locate(settings, family, role, downloads, warnings):
-            found = _examine(located, role, settings, family)
+            found = Input(located, role, settings, family, *_identify(located.path, hashes))
+            found = _with_context(found)
             if (first := inputs.setdefault(found.fingerprint, found)) is not found:
                 warnings.append(
                     f"{name_of(found.address)} is a copy of {name_of(first.address)}, and counts "
                     "only once."
                 )
     downloads.forget_unused()
+    hashes.save()
     return sorted(inputs.values(), key=lambda found: found.modified), warnings
 
 
-def _examine(located: Located, role: str, settings: Source, family: Binding) -> Input:
-    found = Input(located, role, settings, family, *_identify(located.path))
+def _with_context(found: Input) -> Input:
+    """Add what decides a file's rows, apart from its own bytes."""
     with found.reading():
-        if may_be_view(found.path, settings.table):
+        if may_be_view(found.path, found.settings.table):
             return replace(found, view_digest=rows_digest(found.open(Wanted())))
         return replace(found, partitions=partitions_of(found.path))
 
@@ -141,17 +146,15 @@ def _stamp(path: Path) -> _Stamp:
         return ()
 
 
-def _identify(path: Path) -> tuple[str, _Stamp]:
-    stamp, sha256 = _stamp(path), hashlib.sha256()
+def _identify(path: Path, hashes: Hashes) -> tuple[str, _Stamp]:
+    stamp = _stamp(path)
     try:
-        for part in _parts(path):
-            with part.open("rb") as file:
-                hashlib.file_digest(file, lambda: sha256)
+        sha256 = hashes.of(_parts(path))
     except OSError as error:
         _require_unchanged(path, stamp)
         raise InputError(f"Can't read {printable(str(path))}: {error.strerror}.") from None
     _require_unchanged(path, stamp)
-    return sha256.hexdigest(), stamp
+    return sha256, stamp
 
 
 def _require_unchanged(path: Path, stamp: _Stamp) -> None:

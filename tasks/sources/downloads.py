@@ -54,7 +54,7 @@ class Downloads:
 
     def forget_unused(self) -> None:
         """Remove the copies that this object wasn't asked for."""
-        for entry in self._folder.glob("*") if self._folder else ():
+        for entry in self._folder.glob("*/") if self._folder else ():
             if entry.name not in self._used:
                 shutil.rmtree(entry, ignore_errors=True)
 

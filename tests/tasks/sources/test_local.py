@@ -1,5 +1,6 @@
 """Views, folders of Parquet files, and values from the environment."""
 
+import os
 import sqlite3
 import sys
 from contextlib import closing
@@ -9,9 +10,11 @@ import pytest
 
 from nestflow.tasks.database import connect
 from nestflow.tasks.errors import InputError
+from nestflow.tasks.ingest import hashes
 from nestflow.tasks.sources.secrets import without_secrets
 from nestflow.tasks.study import parse_study
 from support.lab import Lab, panel
+from support.processes import wait_for
 from support.servers import PASSWORD
 
 COLUMNS = 'unit = "unit"\nvalue = "value"\n'
@@ -73,6 +76,25 @@ def test_a_table_format_that_keeps_dead_rows_is_refused(reader):
     pd.DataFrame({"unit": ["a"], "value": [1.0]}).to_parquet(reader.folder / "lake/0.parquet")
     with pytest.raises(InputError, match="Delta"):
         reader.read('path = "lake"')
+
+
+def test_a_file_is_hashed_again_only_if_it_is_young_or_was_written_to(reader, monkeypatch):
+    path, hashed, sha256 = reader.folder / "data.csv", [], hashes._sha256
+    path.write_text("unit,value\na,1\n")
+    monkeypatch.setattr(hashes, "_sha256", lambda parts: hashed.append(parts) or sha256(parts))
+    for seconds, n_hashed in ((1e6, 1), (1e6, 2), (0, 3), (0, 3)):
+        monkeypatch.setattr(hashes, "_SETTLED_SECONDS", seconds)
+        reader.read('path = "data.csv"')
+        assert len(hashed) == n_hashed
+    before = path.stat()
+    wait_for(
+        lambda: path.write_text("unit,value\na,2\n") and path.stat().st_ctime > before.st_ctime
+    )
+    os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
+    reader.read('path = "data.csv"')
+    assert reader.rows() == [("a", 2)]
+    (reader.downloads / "hashes.json").write_text('{"cut')
+    assert not reader.read('path = "data.csv"').loads[0].is_new
 
 
 def test_any_text_may_come_from_the_environment(reader, monkeypatch):
