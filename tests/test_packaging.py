@@ -11,6 +11,17 @@ import pytest
 from support.lab import panel
 from support.source import PACKAGES, ROOT
 
+NOTEBOOK = """
+from pathlib import Path
+import nestflow
+
+done = nestflow.estimate("data.csv", unit="unit", value="value", cohort="group", methods="nest")
+print(len(done.predictions), Path(nestflow.__file__).with_name("py.typed").exists())
+
+def never_called() -> None:
+    nestflow.estimate("data.csv", better="worse").prediction
+"""
+
 
 def call(*command, **more):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **more)
@@ -63,3 +74,13 @@ def test_an_installed_copy_runs_beside_the_users_own_tasks_py(
     assert "estimated 120 units" in call(nestflow, "run", "study.toml", **options)
     call(nestflow, "report", "study.toml", **options)
     assert "Leaderboard" in (lab.folder / "study.html").read_text()
+
+    (lab.folder / "notebook.py").write_text(NOTEBOOK)
+    assert call(python, "notebook.py", **options).split() == ["120", "True"]
+    if package is as_wheel:
+        # A type checker sees what an editor does.
+        checker = [sys.executable, "-P", "-m", "mypy", "--python-executable", python, "notebook.py"]
+        found = subprocess.run(checker, capture_output=True, text=True, cwd=lab.folder).stdout
+        assert 'Argument "better" to "estimate" has incompatible type' in found
+        assert '"Estimation" has no attribute "prediction"' in found
+        assert "Found 2 errors" in found

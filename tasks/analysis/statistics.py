@@ -104,7 +104,7 @@ class Statistics:
     def _job(self, cohort_id: int, stats: Columns) -> Job:
         study, roster, unit_ids = self._study, self.roster, stats["unit_id"]
         job = Job(cohort_id, roster.cohorts[cohort_id], unit_ids, settings_of(study), None)
-        columns = (stats[name] for name in ("mean", "variance", "n_replicates", "total_weight"))
+        columns = stats["mean"], stats["variance"], stats["n_replicates"], stats["total_weight"]
         events = stats["events"] if study.binding.tallies else None
         try:
             summary = Summary(

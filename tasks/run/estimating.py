@@ -71,7 +71,8 @@ def estimate(frame: Any, **keywords: Unpack[Keywords]) -> Estimation:
 def _study(frame: Any, keywords: dict[str, Any], folder: Path) -> Study:
     defaults = {"name": "estimate", "results": folder / "results.duckdb"}
     if isinstance(frame, str | os.PathLike):
-        path = frame
+        # As text, since a Path would drop a slash from an address.
+        path: Any = os.fspath(frame)
         # An address may hold a secret.
         if not is_remote(frame):
             defaults["name"] = safe_name(Path(frame).name.partition(".")[0].strip("*?-_"))
