@@ -4,7 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
+from pathlib import Path
 
 import pytest
 
@@ -63,7 +63,7 @@ def test_an_installed_copy_runs_beside_the_users_own_tasks_py(
     call(sys.executable, "-m", "pip", "--python", python, "install", "--no-deps", requirement)
     # The libraries are borrowed as a plain path, which leaves the editable install's hook behind.
     [site] = venv.glob("lib/*/site-packages")
-    (site / "libraries.pth").write_text(sysconfig.get_path("purelib"))
+    (site / "libraries.pth").write_text(str(Path(pytest.__file__).parents[1]))
 
     for name in ("tasks", "flows", "sql"):
         (lab.folder / f"{name}.py").write_text("raise RuntimeError('not nestflow\\'s')")

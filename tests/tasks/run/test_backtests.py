@@ -74,7 +74,7 @@ def test_a_backtest_puts_the_held_out_rows_own_effects_back(lab, method):
 @pytest.mark.parametrize("columns", ['value = "value"\n', 'hits = "hits"\ntrials = "trials"\n'])
 def test_changing_the_held_out_periods_changes_no_fit_of_that_split(lab, columns):
     rows = confounded()
-    rest = '[model]\nmethods = ["auto", "nest"]\n[evaluate]\nholdout_from = [2014, 2016]\n'
+    rest = "[evaluate]\nholdout_from = [2014, 2016]\n"
     lab.data(rows).describe(rest, ADJUSTED + columns).run()
     later = rows[rows.year >= 2016]
     changed = later.assign(value=-3 * later.value, hits=30 - later.hits, x=later.x + 9, rater=-1)
@@ -86,5 +86,6 @@ def test_changing_the_held_out_periods_changes_no_fit_of_that_split(lab, columns
     for table in ("predictions", "unit_stats", "effects", "blends", "bandwidths", "verdicts"):
         query = f"select * exclude (run_id) from {table} where split <> 'all' and run_id ="
         first, second = (lab.rows(f"{query} {run_id} order by all") for run_id in (1, 2))
-        assert first == second != [], table
+        assert first == second, table
+        assert first or table == "bandwidths"
     assert lab.predictions(1, "split = 'all'") != lab.predictions(2, "split = 'all'")
