@@ -25,7 +25,9 @@ from nestflow.tasks.sources.secrets import without_secrets
 from nestflow.tasks.study import Study
 
 _TICK_SECONDS = 0.5
-_RETRY_SECONDS = 5
+_RETRY_SECONDS = 3
+_BUSY_SECONDS = 20
+"""How long a server may fail requests unremarked. It does so whenever its database is busy."""
 _PATIENCE_SECONDS = 180
 """How long a server may fail every request before it counts as down."""
 
@@ -51,8 +53,6 @@ def serve_studies(
             server = stack.enter_context(started)
             stack.enter_context(using(port, host))
         environment = run_environment()
-        # The loop tries again for itself, and must stay free to restart the server or to stop.
-        stack.enter_context(temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}))
         client = stack.enter_context(get_client(sync_client=True))
         served = [ServedStudy(study, client, environment) for study in studies]
         for each in served:
@@ -65,27 +65,30 @@ def serve_studies(
         print(
             f"The Prefect UI is at {without_secrets(str(where))}. Press Ctrl-C to stop.", flush=True
         )
-        _supervise(served, server)
+        # The loop tries again for itself, and must stay free to restart the server or to stop.
+        with temporary_settings({PREFECT_CLIENT_MAX_RETRIES: 0}):
+            _supervise(served, server)
 
 
 def _supervise(served: Sequence[ServedStudy], server: OwnServer | None) -> None:
-    failing_since = None
+    answered_at, has_said = time.monotonic(), False
     while True:
-        time.sleep(_RETRY_SECONDS if failing_since else _TICK_SECONDS)
-        is_down = bool(failing_since and time.monotonic() > failing_since + _PATIENCE_SECONDS)
-        if server and (server.ending or is_down):
-            _restart(server, served)
-            failing_since = None
-        elif is_down:
-            _tell_all(served, "The Prefect server doesn't answer, so nothing runs.")
         errors = [error for each in served if (error := _attend(each))]
         if len(errors) < len(served):
-            if failing_since:
+            if has_said:
                 progress.info("The Prefect server answers again.")
-            failing_since = None
-        elif not failing_since and not (server and server.ending):
+            answered_at, has_said = time.monotonic(), False
+        silence = time.monotonic() - answered_at
+        if server and (server.ending or silence > _PATIENCE_SECONDS):
+            _restart(server, served)
+            answered_at, has_said = time.monotonic(), False
+        elif silence > _PATIENCE_SECONDS:
+            _tell_all(served, "The Prefect server doesn't answer, so nothing runs.")
+            answered_at = time.monotonic()
+        elif silence > _BUSY_SECONDS and not has_said:
             progress.info(f"Waiting for the Prefect server: {_brief(errors[0])}")
-            failing_since = time.monotonic()
+            has_said = True
+        time.sleep(_RETRY_SECONDS if errors else _TICK_SECONDS)
 
 
 def _attend(served: ServedStudy) -> Exception | None:
@@ -118,7 +121,9 @@ def _withdraw(served: ServedStudy, server: OwnServer | None) -> None:
     served.kill_run()
     if not (server and server.ending):
         # What is left undone here, the next `serve` does.
-        hurried = temporary_settings({PREFECT_API_REQUEST_TIMEOUT: 5})
+        hurried = temporary_settings(
+            {PREFECT_API_REQUEST_TIMEOUT: 5, PREFECT_CLIENT_MAX_RETRIES: 1}
+        )
         with suppress(Exception), hurried, get_client(sync_client=True) as client:
             served.withdraw(client)
 
