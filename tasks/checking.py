@@ -8,7 +8,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TextIO
 
+from nest_core.effects.checks import check_terms
 from nestflow import sql
+from nestflow.tasks.analysis.replicates import Roster, RowStore
+from nestflow.tasks.analysis.splits import EVER
 from nestflow.tasks.database import Connection, connect
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.ingest import Calendar, Ingested, ingest
@@ -36,6 +39,7 @@ def with_source(study: Study, path: Path) -> Study:
 def trial_ingest(study: Study) -> Iterator[tuple[Connection, Ingested]]:
     """Ingest into a database that lasts for the block."""
     with TemporaryDirectory() as spill, connect(temp_directory=spill) as connection:
+        connection.execute("attach ':memory:' as staging; use staging")
         ingested = ingest(connection, study)
         alike = lookalike_units(connection, "(select distinct cohort, unit from observations)")
         yield connection, replace(ingested, warnings=(*ingested.warnings, *alike))
@@ -97,9 +101,28 @@ def _roles(connection: Connection, study: Study, ingested: Ingested) -> Iterator
         )
     if taken_out := [str(name) for name in (*study.source.controls, *study.source.factors)]:
         yield f"Effects taken out: {listed(taken_out)}"
+        yield from _check_effects(connection, study, ingested)
     for kind, names in (("numbers", ingested.covariates), ("labels", ingested.groups)):
         if names:
             yield f"Covariates read as {kind}: {listed(names)}"
+
+
+def _check_effects(connection: Connection, study: Study, ingested: Ingested) -> Iterator[str]:
+    """Name the cohorts whose effects can't be fitted, and refuse the study if all are such."""
+    faults = []
+    # A cursor has temporary tables of its own.
+    with connection.cursor() as cursor:
+        roster = Roster(cursor, study, ingested, has_totals=False)
+        cohorts = RowStore(cursor, study, ingested, roster).between(-EVER, EVER)
+    for cohort_id, (_, rows) in cohorts.items():
+        try:
+            check_terms(rows)
+        except InputError as error:
+            faults.append((roster.cohorts[cohort_id], error))
+    if len(faults) == len(cohorts):
+        raise faults[0][1]
+    for cohort, fault in faults[:_COHORTS_SHOWN]:
+        yield f"  {quoted(cohort)} will fail: {printable(str(fault))}"
 
 
 def _periods(calendar: Calendar, first: int, last: int) -> str:

@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 
-from nestflow.tasks.checking import describe, write_stats
+from nestflow.tasks.checking import describe, trial_ingest, write_stats
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.study import parse_study
 from support.staging import warned
@@ -137,6 +137,21 @@ def test_check_shows_each_side(desk):
     assert said in describe(desk.connection, study, ingested)
     write_stats(desk.connection, out)
     assert out.getvalue().split()[1:3] == ["all,a,control,1,1,", "all,a,treatment,1,2,"]
+
+
+def test_check_refuses_effects_that_no_cohort_can_show(desk):
+    desk.write("id,x,t,age,site\na,1,1,30,p\na,2,2,31,p\nb,3,1,40,q\nb,4,2,40,q\nc,5,1,50,q\n")
+
+    def check(keys):
+        text = f'[source]\npath = "data.csv"\ntime = "t"\n{PLAIN}{keys}'
+        study = parse_study(text, desk.folder / "study.toml")
+        with trial_ingest(study) as (connection, ingested):
+            return "\n".join(describe(connection, study, ingested))
+
+    assert "will fail" not in check('controls = "age"')
+    assert '"q" will fail' in check('controls = "age"\ncohort = "site"')
+    with pytest.raises(InputError, match="Move it to `covariates`"):
+        check('factors = "site"')
 
 
 def test_a_wide_contrast_takes_names_and_globs(desk):
