@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import time
 from base64 import b64encode
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
@@ -59,18 +60,26 @@ class Endpoint:
                 "it. Set PREFECT_SERVER_API_AUTH_STRING to USER:PASSWORD, or leave --host out."
             )
 
-    def require_free(self) -> None:
-        """Refuse an address that can't be listened on."""
+    def require_free(self, patience: float = 0) -> None:
+        """Refuse an address that can't be listened on, now or within `patience` seconds."""
+        deadline = time.monotonic() + patience
+        while not self._is_free():
+            if time.monotonic() >= deadline:
+                flags = "--port" if self.host == LOOPBACK else "--port or --host"
+                raise InputError(
+                    f"Port {self.port} of {self.host} is in use or can't be opened. Give another "
+                    f"{flags}, or set PREFECT_API_URL={self.url}/api if that is a Prefect server "
+                    "to use."
+                )
+            time.sleep(0.2)
+
+    def _is_free(self) -> bool:
         family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
         try:
             socket.create_server((self.host, self.port), family=family).close()
         except (OSError, OverflowError):
-            flags = "--port" if self.host == LOOPBACK else "--port or --host"
-            raise InputError(
-                f"Port {self.port} of {self.host} is in use or can't be opened. Give another "
-                f"{flags}, or set PREFECT_API_URL={self.url}/api if that is a Prefect server to "
-                "use."
-            ) from None
+            return False
+        return True
 
 
 def is_loopback(host: str) -> bool:

@@ -27,6 +27,7 @@ from nestflow.tasks.notify import notify
 from nestflow.tasks.study import Schedule, Study, load_study
 
 _CATCH_UP = "catch-up"
+_STALL_SECONDS = 60
 _UNFINISHED = ["PENDING", "RUNNING", "CANCELLING"]
 _CRON_WORDS = {
     "@hourly": "0 * * * *",
@@ -85,6 +86,12 @@ class ServedStudy:
             self._start(run)
             self._starting = None
         self._next_poll = time.monotonic() + get_current_settings().runner.poll_frequency
+
+    def stall(self, cause: str) -> None:
+        """Say why no run can be started, such as a full disk, and try again in a while."""
+        progress.info(f"{self._name} can't be run now: {cause}")
+        notify(self.study, "stalled", cause, progress.info)
+        self._next_poll = time.monotonic() + _STALL_SECONDS
 
     def note_lost_server(self) -> None:
         """Have the current run made again if it doesn't complete."""

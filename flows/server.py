@@ -107,11 +107,14 @@ class OwnServer:
         """How its process ended, or None while it runs."""
         return self._child.ending if self._child else None
 
-    def start(self, launched: Child | None = None) -> None:
-        """Start it, or release the process that is loading, and wait until it answers."""
+    def start(self, launched: Child | None = None, patience: float = 0) -> None:
+        """Start it, or release the process that is loading, and wait until it answers.
+
+        `patience` is how many seconds to wait for the port to be free.
+        """
         password = get_current_settings().server.api.auth_string
         self.endpoint.require_guarded(password.get_secret_value() if password else None)
-        self.endpoint.require_free()
+        self.endpoint.require_free(patience)
         bypass_proxy(self.endpoint.reached_at)
         self._child = child = launched or launch(self.endpoint, self._settings)
         log = home() / LOG_NAME
@@ -150,10 +153,12 @@ def own_server(
         settings["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "events,flow_runs"
         settings["PREFECT_SERVER_SERVICES_DB_VACUUM_RETENTION_PERIOD"] = str(keep_days * 86_400)
     server = OwnServer(Endpoint(port, host), settings)
-    with _started(server), ExitStack() as stack:
+    advertisement, place = home() / ADVERTISEMENT_NAME, json.dumps([port, host])
+    # The server of a `serve` that was killed may still be winding down.
+    is_left = advertisement.exists() and advertisement.read_text() == place
+    with _started(server, patience=GRACE_SECONDS + 2 if is_left else 0), ExitStack() as stack:
         if is_shared:
-            advertisement = home() / ADVERTISEMENT_NAME
-            advertisement.write_text(json.dumps([port, host]))
+            advertisement.write_text(place)
             stack.callback(advertisement.unlink, missing_ok=True)
         yield server
 
@@ -166,9 +171,11 @@ def home() -> Path:
 
 
 @contextmanager
-def _started(server: OwnServer, launched: Child | None = None) -> Iterator[None]:
+def _started(
+    server: OwnServer, launched: Child | None = None, patience: float = 0
+) -> Iterator[None]:
     try:
-        server.start(launched)
+        server.start(launched, patience)
     except BaseException:
         server.stop(0)
         raise

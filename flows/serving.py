@@ -6,8 +6,10 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 
+import httpx
 from filelock import FileLock, Timeout
 from prefect.client.orchestration import get_client
+from prefect.exceptions import PrefectException
 from prefect.settings import (
     PREFECT_API_REQUEST_TIMEOUT,
     PREFECT_CLIENT_MAX_RETRIES,
@@ -92,10 +94,13 @@ def _supervise(served: Sequence[ServedStudy], server: OwnServer | None) -> None:
 
 
 def _attend(served: ServedStudy) -> Exception | None:
+    """Return the error, if the server failed a request."""
     try:
         served.attend()
-    except Exception as error:
+    except (httpx.HTTPError, PrefectException) as error:
         return error
+    except Exception as error:
+        served.stall(_brief(error))
     return None
 
 
