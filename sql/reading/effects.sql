@@ -4,6 +4,7 @@ select
     term,
     effects.level,
     estimate,
+    centre,
     row_number() over (partition by term order by estimate desc, effects.level) as place,
     count(*) over (partition by term) as n_levels
 from effects

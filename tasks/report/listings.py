@@ -125,5 +125,12 @@ def effects_table(effects: Sequence[Record]) -> Listing:
         for skipped, level in with_gaps(levels):
             if skipped:
                 rows.append([term, f"({skipped:,} more)", ""])
-            rows.append([term, level["level"] or "each 1 more", show(level["estimate"])])
+            name = level["level"]
+            if name is None:
+                name = (
+                    "each 1 more"
+                    if level["centre"] is None
+                    else f"each 1 above {level['centre']:,.4g}"
+                )
+            rows.append([term, name, show(level["estimate"])])
     return Listing("What was allowed for", ["column", "level", "effect"], rows, (0, 1))

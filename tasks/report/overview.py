@@ -94,15 +94,8 @@ class Overview:
             said.append("Lower is better, so rank 1 has the lowest estimate.")
         if self.per > 1:
             said.append(f"Rates are shown per {self.per:,} {self.family.rate_of}.")
-        if self.is_annualised:
-            said.append(
-                f"Ratios are per {self.run['frequency'].replace('_', ' ')}, and annualised by the "
-                f"square root of {self.run['periods_per_year']:g}."
-            )
-        elif self.family.is_ratio:
-            said.append(
-                "Ratios are per period. Set `periods_per_year` in [source] to annualise them."
-            )
+        if self.family.is_ratio:
+            said.append(self._describe_ratios())
         return said
 
     def verdict(self, cohort: Record) -> str:
@@ -146,7 +139,8 @@ class Overview:
             f"and {worse:,} surely worse ({bad} it)."
         )
         if close := sum(each["n_close"] for each in judged):
-            said += f" That includes {counted(close, 'close call')}, under {1 - CLOSE_CALL:.0%} sure alone."
+            calls = counted(close, "close call")
+            said += f" That includes {calls}, under {1 - CLOSE_CALL:.0%} sure alone."
         if left := len(cohorts) - len(judged):
             said += f" It leaves out {counted(left, 'cohort')} with no q-values."
         return said
@@ -158,6 +152,19 @@ class Overview:
     @property
     def _given_threshold(self) -> float | None:
         return json.loads(self.run["settings"] or "{}").get("model", {}).get("threshold")
+
+    def _describe_ratios(self) -> str:
+        if not self.is_annualised:
+            return "Ratios are per period. Set `periods_per_year` in [source] to annualise them."
+        run = self.run
+        period, fewest = run["frequency"].replace("_", " "), run["fewest_periods"]
+        opening = f"Ratios are per {period}, and annualised by the square root of"
+        if fewest == run["most_periods"]:
+            return f"{opening} {fewest or run['periods_per_year']:g}."
+        return (
+            f"{opening} each unit's own periods a year, from {fewest:g} to "
+            f"{run['most_periods']:g}. Ranks are of the ratios per {period}."
+        )
 
     def _show_threshold(self, cohort: Record, is_average: bool) -> str:
         value = cohort["threshold"]

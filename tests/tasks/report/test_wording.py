@@ -107,6 +107,20 @@ def test_a_contrast_says_what_is_taken_from_what_and_has_a_volcano(lab):
     assert 'alt="Volcano plot"' in texts[2]
 
 
+def test_the_report_shows_slopes_and_the_ends_of_a_factor(lab):
+    rng, frame = np.random.default_rng(0), far_apart()
+    rater, dose = rng.integers(0, 14, len(frame)), rng.normal(size=len(frame))
+    frame = frame.assign(rater=[f"<r{at}>" for at in rater], dose=dose)
+    frame["value"] += 2 * dose + rater
+    lab.data(frame).describe(NEST, f'{MEANS}controls = "dose"\nfactors = "rater"\n').run_directly()
+    table = re.search(r'<table class="effects">.*?</table>', render(lab.results), re.S)[0]
+    cells = re.findall(r"<td[^>]*>(.*?)</td>", table)
+    slope, *levels = zip(cells[::3], map(html.unescape, cells[1::3]), cells[2::3], strict=True)
+    assert slope[0] == "dose"
+    assert float(slope[2]) == pytest.approx(2, abs=0.15)
+    assert [levels[at][1] for at in (0, 5, 10)] == ["<r13>", "(4 more)", "<r0>"]
+
+
 def test_the_average_posterior_is_the_prior_in_the_normal_model():
     # With a prior N(0, 1) and noise of variance 1, a posterior is N(y/2, 1/2), and y ~ N(0, 2).
     mean = norm.ppf((np.arange(2000) + 0.5) / 2000, scale=2**0.5) / 2
@@ -131,3 +145,13 @@ def test_a_failed_cohort_is_shown_beside_the_others(lab):
     for text in outputs(lab.data(frame).describe('[model]\nmethods = ["nest_paper"]\n')):
         assert "the fit failed in 1" in text
         assert "u019" in text
+
+
+def test_units_on_different_calendars_are_not_said_to_share_one(lab):
+    days = pd.date_range("2022-01-03", "2023-12-29")
+    calendars = {"coin": days, **{f"stock{at}": days[days.weekday < 5] for at in range(5)}}
+    frame = pd.concat(pd.DataFrame({"unit": name, "day": day}) for name, day in calendars.items())
+    frame["value"] = np.random.default_rng(0).normal(0, 0.01, len(frame))
+    rest = '[model]\nfamily = "sharpe"\nmethods = ["nest"]\n'
+    lab.data(frame).describe(rest, f'{MEANS}time = "day"\n').run_directly()
+    assert "own periods a year, from 252 to 365." in " ".join(summarise(lab.results).split())
