@@ -73,7 +73,7 @@ def test_an_installed_copy_runs_beside_the_users_own_tasks_py(
     assert call(python, "-c", where, **options).count(str(venv)) == 2
     assert "estimated 120 units" in call(nestflow, "run", "study.toml", **options)
     call(nestflow, "report", "study.toml", **options)
-    assert "Leaderboard" in (lab.folder / "study.html").read_text()
+    assert "u059" in (lab.folder / "study.html").read_text()
 
     (lab.folder / "notebook.py").write_text(NOTEBOOK)
     assert call(python, "notebook.py", **options).split() == ["120", "True"]
