@@ -5,6 +5,7 @@ import os
 import signal
 import sys
 import time
+import traceback
 
 from nestflow.flows.children import end_with_parent, wait_for_release
 
@@ -32,6 +33,8 @@ def _serve(host: str, port: int) -> None:
         log = os.open(settings.home / LOG_NAME, os.O_WRONLY | os.O_APPEND | os.O_CREAT, 0o600)
         os.dup2(log, 1)
         os.dup2(log, 2)
+    gc.freeze()
+    gc.set_threshold(100_000)
     gc.enable()
     end_with_parent(_wind_down)
     uvicorn.run(
@@ -46,4 +49,12 @@ def _serve(host: str, port: int) -> None:
 if __name__ == "__main__":
     # A shell starts background jobs with SIGINT ignored.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    _serve(sys.argv[1], int(sys.argv[2]))
+    status = 1
+    try:
+        _serve(sys.argv[1], int(sys.argv[2]))
+        status = 0
+    except Exception:
+        traceback.print_exc()
+    finally:
+        # The database driver leaves threads that an ordinary exit would wait on for ever.
+        os._exit(status)
