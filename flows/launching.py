@@ -9,6 +9,15 @@ from nestflow.flows.children import Child
 from nestflow.flows.endpoint import Endpoint
 
 ADVERTISEMENT_NAME = "nestflow-server.port"
+# It only records one process's runs. Each of these spares a part that takes time to start: the
+# scheduler, the UI, automations, and the catalogue of blocks with the plugins that it imports.
+_EMBEDDED = {
+    "PREFECT__SERVER_EPHEMERAL": "1",
+    "PREFECT_SERVER_UI_ENABLED": "false",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "false",
+    "PREFECT_SERVER_MEMOIZE_BLOCK_AUTO_REGISTRATION": "false",
+}
 
 
 def launch(endpoint: Endpoint, settings: dict[str, str]) -> Child:
@@ -32,9 +41,7 @@ def launch(endpoint: Endpoint, settings: dict[str, str]) -> Child:
 def launch_embedded() -> tuple[Endpoint, Child]:
     """Start loading the server that lasts as long as this process."""
     endpoint = Endpoint.unused()
-    # It has no UI, no scheduler and no use for Prefect's catalogue of blocks.
-    settings = {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_SERVER_REGISTER_BLOCKS_ON_START": "0"}
-    child = launch(endpoint, settings | {"PREFECT_SERVER_UI_ENABLED": "false"})
+    child = launch(endpoint, _EMBEDDED)
     atexit.register(child.stop)
     return endpoint, child
 

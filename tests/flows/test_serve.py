@@ -4,8 +4,10 @@ import re
 import shutil
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
+from contextlib import closing
 from urllib.error import HTTPError
 
 import pytest
@@ -134,6 +136,11 @@ def test_run_needs_no_server_and_keeps_its_own_from_the_proxy(tmp_path, serverle
     assert "Waiting for an embedded Prefect server" in done.stderr
     assert "Traceback" not in done.stderr
     assert lab.statuses() == ["succeeded"]
+    # What the next `serve` will show was written down before the server ended.
+    with closing(sqlite3.connect(f"{serverless['PREFECT_HOME']}/prefect.db")) as database:
+        query = "select name, state_name from task_run where flow_run_id = ?"
+        tasks = database.execute(query, lab.column("select flow_run_id::varchar from runs"))
+        assert ("publish study", "Completed") in tasks.fetchall()
 
 
 @pytest.mark.slow
