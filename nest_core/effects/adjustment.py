@@ -6,43 +6,28 @@ have with the effects known from *other* units alone. Under a normal prior, shri
 the mixed model's estimates and intervals; and any other prior may take its place.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, Mask
+from nest_core.arrays import Floats, Integers
 from nest_core.data.factor import Factor
 from nest_core.data.rows import Rows
 from nest_core.effects.checks import determines
 from nest_core.effects.crossing import cross, inverse
 from nest_core.effects.equations import Layout
 from nest_core.effects.levels import Levels
-from nest_core.effects.mixed import MixedFit, fit_mixed_model
+from nest_core.effects.mixed import MixedFit, fit_mixed_model, is_far_out
 from nest_core.effects.rows import AdjustedRows, Allowance
-from nest_core.effects.terms import Strata
+from nest_core.effects.slopes import Slope
+from nest_core.effects.strata import Strata
 from nest_core.results.tuning import Effect
 
-_WILD = 20.0
-"""How many times farther out than 99% of the values one must be for its unit to be left out."""
 _TRIFLING = 0.002
 _ROWS_A_PERIOD = 4
 """With fewer, the periods' shocks are as good as noise."""
-
-
-@dataclass(frozen=True)
-class Slope:
-    """A control's effect, zero at `centre`, and its variances within and between units."""
-
-    term: str
-    slope: float
-    centre: float
-    within: float
-    between: float
-
-    def distance(self, rows: Rows, strata: Strata) -> Floats:
-        """Return each row's from the centre. A missing value is the mean of its unit's others."""
-        return strata.filled(rows.controls[self.term], self.centre) - self.centre
 
 
 @dataclass(frozen=True)
@@ -65,7 +50,8 @@ class Adjustment:
     @classmethod
     def fit(cls, given: Rows) -> Self:
         """Fit the effects. One that the rows can't show is zero."""
-        is_wild = given.total(is_far_out(given.value, given.weight)) > 0
+        is_wild = np.zeros(given.n_units, dtype=bool)
+        is_wild[given.unit[is_far_out(given.value, given.weight)]] = True
         rows = given.where(~is_wild[given.unit]) if is_wild.any() else given
         strata = Strata.of(rows)
         model, slopes = _fit_model(rows, strata)
@@ -74,43 +60,20 @@ class Adjustment:
             Levels.of(name, factor, rows.weight, fit)
             for (name, factor), fit in zip(rows.factors.items(), fits, strict=True)
         ]
-        notes = [
-            f"The levels of `{levels.term}` differ no more than luck would make them, so nothing "
-            "is taken out for it."
-            for levels in factors
-            if not levels.variance and len(levels.names) > 1
-        ]
-        notes += [
-            f"Each level of `{name}` lies within one period, so the periods' shocks are taken out "
-            "with it. The estimates are for a typical level, not for those to come."
-            for (name, factor), levels in zip(rows.factors.items(), factors, strict=True)
-            if levels.variance and rows.period is not None and lies_within(factor, rows.period)
-        ]
-        if is_wild.any():
-            notes.append(f"{is_wild.sum():,} units with a wild value had no say in the effects.")
-        if not model.has_converged:
-            notes.append("Few rows link the factors' levels, so their effects are approximate.")
         nothing = Allowance.none(rows.n_units)
-        fitted = cls(slopes, model.covariance, factors, model.noise, nothing, notes)
+        fitted = cls(slopes, model.covariance, factors, model.noise, nothing, [])
 
-        if (
-            slopes
-            and np.median(fitted.slope_doubt(rows) * rows.total(rows.weight)) > model.noise / 4
-        ):
-            notes.append(
-                "The controls vary much less within units than between them, so their slopes are "
-                "uncertain, and the ranking with them. The intervals allow for that. A control "
-                "that mostly describes the unit belongs in `covariates`."
-            )
-        error = fitted._missing_error(rows, strata)
+        error: Floats
         if strata.n_sides == 1:
-            error += (unsure := sum(fit.error for fit in fits))
-            shift = model.trust * model.residual * unsure
+            error = sum((fit.error for fit in fits), np.zeros(rows.n_units))
+            shift = model.trust * model.residual * error
         else:
-            error, shift = error + fitted._level_error(rows, strata)[0], nothing.shift
+            error, shift = fitted._level_error(rows, strata)[0], nothing.shift
+        error = error + fitted._missing_error(rows, strata)
         lost = strata.by_unit(sum((fit.lost for fit in fits), np.zeros(len(strata))))
-        spread = 1 - lost * inverse(_degrees(rows, strata)) - model.slope_share
-        return replace(fitted, allowance=Allowance.of(strata, shift, error, spread))
+        spread = 1 - lost * inverse(strata.degrees(rows)) - model.slope_share
+        notes = list(fitted._notes(rows, int(is_wild.sum()), model.has_converged))
+        return replace(fitted, allowance=Allowance.of(strata, shift, error, spread), notes=notes)
 
     def offsets(self, rows: Rows) -> Floats:
         """Return each row's effects, added up. A level that is missing or new adds nothing."""
@@ -131,7 +94,7 @@ class Adjustment:
             strata = Strata.of(rows)
             error, gained = self._level_error(rows, strata)
             error += self._missing_error(rows, strata)
-            spread = 1 + gained * inverse(_degrees(rows, strata))
+            spread = 1 + gained * inverse(strata.degrees(rows))
             allowance = Allowance.of(strata, 0 * error, error, spread).but(allowance, fitted_as)
         return AdjustedRows.of(rows).less(self.offsets(rows), allowance)
 
@@ -152,16 +115,33 @@ class Adjustment:
         matters = np.any(doubt * strata.by_unit(strata.total_weight) > _TRIFLING)
         return np.maximum(doubt, 0) * self.noise * matters
 
+    def _notes(self, rows: Rows, n_wild: int, has_converged: bool) -> Iterator[str]:
+        for levels in self.factors:
+            if not levels.variance and len(levels.names) > 1:
+                yield (
+                    f"The levels of `{levels.term}` differ no more than luck would make them, so "
+                    "nothing is taken out for it."
+                )
+            elif levels.variance and _lies_within_periods(rows, levels.term):
+                yield (
+                    f"Each level of `{levels.term}` lies within one period, so the periods' shocks "
+                    "are taken out with it. The estimates are for a typical level."
+                )
+        if n_wild:
+            yield f"{n_wild:,} of the units had a wild value, and so no say in the effects."
+        if not has_converged:
+            yield "Few rows link the factors' levels, so their effects are approximate."
+        if np.median(self.slope_doubt(rows) * rows.total(rows.weight)) > self.noise / 4:
+            yield (
+                "The controls vary much less within units than between them, so their slopes are "
+                "uncertain, and the ranking with them. The intervals allow for that. A control "
+                "that mostly describes the unit belongs in `covariates`."
+            )
+
     def _missing_error(self, rows: Rows, strata: Strata) -> Floats:
         """Return what the controls' missing values add to the variance of each mean."""
-        error = np.zeros(rows.n_units)
-        for each in self.slopes:
-            if (is_missing := np.isnan(rows.controls[each.term])).any():
-                known = strata.total(~is_missing)
-                doubt = np.where(known > 0, each.within * inverse(known), each.between)
-                share = strata.total(strata.share * is_missing)
-                error += strata.by_unit(share**2 * doubt) * each.slope**2 / self.noise
-        return error
+        variances = (each.missing_variance(rows, strata) for each in self.slopes)
+        return sum(variances, np.zeros(rows.n_units)) / self.noise
 
     def _level_error(self, rows: Rows, strata: Strata) -> tuple[Floats, Floats]:
         """Return what errors in the levels add to each mean's variance, and to the squares."""
@@ -177,45 +157,26 @@ class Adjustment:
         return error, squares
 
 
-def is_far_out(value: Floats, weight: Floats) -> Mask:
-    """Return the values so wild that least squares would follow them, and nothing else."""
-    distance = np.abs(value - np.median(value)) * np.sqrt(np.minimum(weight / weight.mean(), 1))
-    if len(others := distance[distance > 0]) < 10:
-        return np.zeros(len(value), dtype=bool)
-    place = min(int(0.99 * len(others)), len(others) - 3)
-    return distance > _WILD * np.partition(others, place)[place]
-
-
 def _fit_model(rows: Rows, strata: Strata) -> tuple[MixedFit, list[Slope]]:
     """Fit the mixed model. The controls' means by unit get slopes of their own, which stay in."""
     within = np.empty((len(rows.unit), len(rows.controls)), order="F")
-    between, described = [np.ones(len(strata))], []
+    between, lines = np.ones((len(strata), len(rows.controls) + 1)), []
     for index, (name, column) in enumerate(rows.controls.items()):
-        is_known = ~np.isnan(column)
-        mean = strata.mean(column, np.nan)
-        weight = strata.total_weight * ~np.isnan(mean)
-        centre = float(np.nansum(weight * mean) / (weight.sum() or 1))
-        within[:, index] = strata.within(column)
-        between.append(np.nan_to_num(mean - centre))
-        degrees = max(is_known.sum() - np.count_nonzero(weight), 1)
-        spreads = (
-            np.sum(within[:, index] ** 2) / degrees,
-            weight @ between[-1] ** 2 / (weight.sum() or 1),
-        )
-        described.append((name, centre, *map(float, spreads)))
+        line, within[:, index], between[:, index] = Slope.split(name, column, strata)
+        lines.append(line)
     factors = [(factor.codes, len(factor.levels)) for factor in rows.factors.values()]
     if rows.period is not None and _needs_periods(rows, rows.period):
         factors.append((rows.period, rows.n_periods))
     model = fit_mixed_model(
-        Layout(strata.code, rows.value, rows.weight, within, np.column_stack(between), factors),
-        float(_degrees(rows, strata).sum()),
+        Layout(strata.code, rows.value, rows.weight, within, between, factors),
+        float(strata.degrees(rows).sum()),
         0.0 if rows.squares is None else float(rows.squares.sum()),
         rows.family.fixed_variance or 0.0,
         # A prior for each side's mean would let the levels absorb some of the treatment.
         are_units_fixed=strata.n_sides > 1,
     )
-    pairs = zip(described, model.slopes.tolist(), strict=True)
-    return model, [Slope(name, slope, *more) for (name, *more), slope in pairs]
+    pairs = zip(lines, model.slopes.tolist(), strict=True)
+    return model, [replace(line, slope=slope) for line, slope in pairs]
 
 
 def _needs_periods(rows: Rows, period: Integers) -> bool:
@@ -223,16 +184,9 @@ def _needs_periods(rows: Rows, period: Integers) -> bool:
     n_periods = np.count_nonzero(np.bincount(period))
     if not 1 < n_periods <= len(period) / _ROWS_A_PERIOD:
         return False
-    return not any(lies_within(factor, period) for factor in rows.factors.values())
+    return not any(_lies_within_periods(rows, name) for name in rows.factors)
 
 
-def lies_within(factor: Factor, period: Integers) -> bool:
-    """Return whether each level is seen in one period only."""
-    return bool(np.any(factor.codes >= 0)) and determines(factor.codes, period)
-
-
-def _degrees(rows: Rows, strata: Strata) -> Floats:
-    count = strata.total(
-        np.ones(len(rows.unit)) if rows.multiplicity is None else rows.multiplicity
-    )
-    return strata.by_unit(np.maximum(count - 1, 0))
+def _lies_within_periods(rows: Rows, term: str) -> bool:
+    codes = rows.factors[term].codes
+    return rows.period is not None and bool(np.any(codes >= 0)) and determines(codes, rows.period)

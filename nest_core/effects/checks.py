@@ -7,7 +7,7 @@ import numpy as np
 from nest_core.arrays import Floats, Integers, Mask
 from nest_core.data.factor import Factor
 from nest_core.data.rows import Rows
-from nest_core.effects.terms import Strata
+from nest_core.effects.strata import Strata
 from nest_core.errors import InputError
 
 _FAR = 10.0

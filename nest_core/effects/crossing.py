@@ -35,7 +35,8 @@ class Crossing:
         self._unlabelled = np.maximum(unit_weight - self._by_unit(table.data), 0)
         self._worth = table.data
         self.precision = self.level_weight
-        self.error = self.lost = np.zeros(len(unit_weight))
+        self.error: Floats = np.zeros(len(unit_weight))
+        self.lost: Floats = self.error
 
     def propagate(self, ridge: float, unit_ridge: float, free_share: float) -> None:
         """Pass messages to the levels and back, given the precisions of the two priors.
@@ -62,3 +63,8 @@ class Crossing:
 def inverse(weight: Floats) -> Floats:
     """Return 1/weight, and zero for none."""
     return 1 / np.where(weight > 0, weight, np.inf)
+
+
+def total_by_level(codes: Integers, column: Floats, n_levels: int) -> Floats:
+    """Sum a column by level, without the rows whose code is missing."""
+    return np.bincount(codes + 1, column, n_levels + 1)[1:].astype(float)

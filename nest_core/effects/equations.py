@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from nest_core.arrays import Floats, Integers
-from nest_core.effects.crossing import Crossing, cross, inverse
+from nest_core.effects.crossing import Crossing, cross, inverse, total_by_level
 
 _MOST_STEPS = 500
 
@@ -56,7 +56,7 @@ class Equations:
     def __init__(self, layout: Layout) -> None:
         unit, value, weight, within, self._between, factors = layout
         n_units = len(self._between)
-        self.unit_weight = np.bincount(unit, weight, n_units)
+        self.unit_weight = np.bincount(unit, weight, n_units).astype(float)
         self._inverse = inverse(self.unit_weight)
         value = value - np.average(value, weights=weight)
         self.mean = np.bincount(unit, weight * value, n_units) * self._inverse
@@ -80,7 +80,7 @@ class Equations:
         ]
 
         def by_level(column: Floats) -> Floats:
-            return _joined([np.bincount(c + 1, column, size + 1)[1:] for c, size in factors])
+            return _joined([total_by_level(codes, column, size) for codes, size in factors])
 
         self._by_level, self._level_slopes = by_level(weighted), np.empty((edges[-1], 0))
         if within.shape[1]:

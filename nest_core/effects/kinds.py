@@ -13,11 +13,10 @@ from nest_core.arrays import Floats, Integers, robust_spread
 from nest_core.data.factor import Factor
 from nest_core.data.sample import Sample
 from nest_core.data.summary import Summary
-from nest_core.effects.adjustment import is_far_out
 from nest_core.effects.crossing import inverse
 from nest_core.effects.equations import Layout
 from nest_core.effects.levels import Levels
-from nest_core.effects.mixed import MixedFit, fit_mixed_model
+from nest_core.effects.mixed import MixedFit, fit_mixed_model, is_far_out
 from nest_core.panel.cells import Cells
 from nest_core.panel.shocks import Shocks
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from nest_core.arrays import Floats, Labels
 from nest_core.data.factor import Factor
+from nest_core.effects.crossing import total_by_level
 from nest_core.effects.mixed import FactorFit
 from nest_core.results.tuning import Effect
 
@@ -20,6 +21,8 @@ def level_names(levels: Labels) -> list[str]:
     """
     if levels.dtype.kind == "M":
         return [str(name) for name in np.datetime_as_string(levels, "auto")]
+    if levels.dtype.kind not in "fO":
+        return list(map(str, levels.tolist()))
     return [
         str(int(level) if isinstance(level, float) and level.is_integer() else level)
         for level in levels.tolist()
@@ -48,7 +51,7 @@ class Levels:
     @classmethod
     def of(cls, term: str, factor: Factor, weight: Floats, fit: FactorFit) -> Self:
         """Centre the effects, so that they average zero over entries of these weights."""
-        total = np.bincount(factor.codes + 1, weight, len(factor.levels) + 1)[1:]
+        total = total_by_level(factor.codes, weight, len(factor.levels))
         seen = np.flatnonzero(total)
         effect = fit.effect[seen] - total[seen] @ fit.effect[seen] / (total.sum() or 1)
         names = level_names(factor.levels[seen])

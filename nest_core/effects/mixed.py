@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nest_core.arrays import Floats
+from nest_core.arrays import Floats, Mask
 from nest_core.effects.crossing import inverse
 from nest_core.effects.equations import Equations, Layout, Solution
 from nest_core.priors.random_intercept import RandomIntercept
@@ -12,6 +12,8 @@ from nest_core.priors.random_intercept import RandomIntercept
 _MOST_ROUNDS = 40
 _TOLERANCE = 0.01
 """The change in a typical level's or unit's variance, noise included, at which the search ends."""
+_WILD = 20.0
+"""How many times farther out than 99% of the values one must be for its unit to be left out."""
 _RANGE = 1e7
 """A prior's variance stays within this factor of the noise in a typical mean."""
 
@@ -70,7 +72,7 @@ def fit_mixed_model(
     """
     equations = Equations(layout)
     crossings, weight = equations.crossings, equations.unit_weight
-    total = equations.squares + squares + weight @ equations.mean**2
+    total = equations.squares + squares + float(weight @ equations.mean**2)
     least_noise = least_noise or max(1e-14 * total / len(layout.unit), 1e-290)
     noise = max((equations.squares + squares) / max(degrees, 1), least_noise)
     typical = np.array([_typical(c.level_weight) for c in crossings] + [_typical(weight)])
@@ -113,6 +115,15 @@ def fit_mixed_model(
         equations.n_slopes / max(degrees, 1),
         solution.has_converged,
     )
+
+
+def is_far_out(value: Floats, weight: Floats) -> Mask:
+    """Return the values so wild that least squares would follow them, and nothing else."""
+    distance = np.abs(value - np.median(value)) * np.sqrt(np.minimum(weight / weight.mean(), 1))
+    if len(others := distance[distance > 0]) < 10:
+        return np.zeros(len(value), dtype=bool)
+    place = min(int(0.99 * len(others)), len(others) - 3)
+    return distance > _WILD * np.partition(others, place)[place]
 
 
 def _variances(

@@ -9,7 +9,7 @@ import numpy as np
 from nest_core.arrays import Floats, Integers, Mask
 from nest_core.data.rows import Rows
 from nest_core.effects.crossing import inverse
-from nest_core.effects.terms import Strata
+from nest_core.effects.strata import Strata
 
 _NEGLIGIBLE = 0.02
 """A change in every unit's variance under this share isn't made, so equal weights stay equal."""
@@ -49,7 +49,10 @@ class Allowance:
 
 @dataclass(frozen=True, kw_only=True)
 class AdjustedRows(Rows):
-    """Rows with their columns as given, from which each fold fits effects of its own."""
+    """Rows with their columns as given, from which each fold fits effects of its own.
+
+    `given_weight` is that of each replicate that a row stands for.
+    """
 
     given_value: Floats
     given_weight: Floats
@@ -61,19 +64,21 @@ class AdjustedRows(Rows):
         """Return `rows` with nothing more taken out."""
         if isinstance(rows, cls):
             return rows
+        copies = rows.multiplicity
         return cls(
             **{field.name: getattr(rows, field.name) for field in fields(Rows)},
             given_value=rows.value,
-            given_weight=rows.weight,
+            given_weight=rows.weight if copies is None else rows.weight / copies,
             given_squares=rows.squares,
             n_covariates=rows.covariates.shape[1],
         )
 
     def as_given(self) -> Rows:
+        copies = self.multiplicity
         return replace(
             Rows(**{field.name: getattr(self, field.name) for field in fields(Rows)}),
             value=self.given_value,
-            weight=self.given_weight,
+            weight=self.given_weight if copies is None else self.given_weight * copies,
             squares=self.given_squares,
             covariates=self.covariates[:, : self.n_covariates],
         )

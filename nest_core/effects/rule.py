@@ -23,9 +23,10 @@ def with_effects(
     """Return the rule for samples like `given`, which the effects made into `adjusted`."""
 
     def apply(new: Sample) -> Estimates:
-        places, net = np.arange(len(given.summary)), adjusted
+        places: Integers = np.arange(len(given.summary))
+        net = adjusted
         if new is not given:
-            _require_terms(effects, new)
+            _require_terms(new, given)
             places = _places(new.summary, given.summary)
             codes = places if given.members is None else np.append(given.members, -1)[places]
             net = effects.adjust(new, settings, codes)
@@ -42,7 +43,12 @@ def with_effects(
         test = partial(_chance_of_spread, effects.kinds, estimates, units)
         return replace(estimates, effects=own + estimates.effects, chance_of_spread=test)
 
-    return apply if effects else rule
+    def plain(new: Sample) -> Estimates:
+        if _terms(new) - _terms(given):
+            _require_terms(new, given)
+        return rule(new)
+
+    return apply if effects else plain
 
 
 def _by_kind(rule: Rule, kinds: Kinds, sample: Sample, places: Integers) -> Estimates:
@@ -66,21 +72,22 @@ def _chance_of_spread(kinds: Kinds | None, estimates: Estimates, adjusted: Summa
     return min(estimates.chance_of_spread(), chance_of_spread(adjusted) if kinds_differ else 1)
 
 
-def _require_terms(effects: FittedEffects, new: Sample) -> None:
-    rows, wanted = new.history, []
-    if (adjustment := effects.adjustment) is not None:
-        controls, factors = ({}, {}) if rows is None else (rows.controls, rows.factors)
-        wanted += [("controls", each.term, each.term in controls) for each in adjustment.slopes]
-        wanted += [("factors", each.term, each.term in factors) for each in adjustment.factors]
-    if (kinds := effects.kinds) is not None:
-        groups = new.summary.groups
-        wanted += [("covariates", each.term, each.term in groups) for each in kinds.columns]
-    for argument, name, is_there in wanted:
-        if not is_there:
-            raise InputError(
-                f"The rule was fitted with `{name}` among its `{argument}`, and the new units "
-                "lack it. Build both the same way."
-            )
+def _require_terms(new: Sample, given: Sample) -> None:
+    ours, theirs = _terms(given), _terms(new)
+    for argument, name in sorted(ours ^ theirs):
+        has, lacks = "The fit had", "the new units lack"
+        if (argument, name) in theirs:
+            has, lacks = "The new units have", "the fit lacked"
+        raise InputError(
+            f"{has} `{name}` among the `{argument}`, and {lacks} it. Build both the same way."
+        )
+
+
+def _terms(sample: Sample) -> set[tuple[str, str]]:
+    names = {"covariates": list(sample.summary.groups)}
+    if (rows := sample.history) is not None:
+        names |= {"controls": list(rows.controls), "factors": list(rows.factors)}
+    return {(argument, name) for argument in names for name in names[argument]}
 
 
 def _places(new: Summary, fitted: Summary) -> Integers:

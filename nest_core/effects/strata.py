@@ -1,4 +1,4 @@
-"""Controls and factors, as the rows that are compared with each other see them."""
+"""The sets of rows within which effects are measured."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers
+from nest_core.arrays import Floats, Integers, Mask
 from nest_core.data.rows import Rows
 from nest_core.effects.crossing import inverse
 
@@ -41,12 +41,17 @@ class Strata:
         share = self.weight * inverse(self.total_weight)[self.code]
         return share if self.n_sides == 1 else share * (2 * (self.code % 2) - 1)
 
-    def total(self, column: Floats) -> Floats:
+    def total(self, column: Floats | Mask) -> Floats:
         return np.bincount(self.code, column, len(self)).astype(float, copy=False)
 
     def by_unit(self, by_stratum: Floats) -> Floats:
         """Add up each unit's sides."""
         return by_stratum.reshape(self.n_units, self.n_sides).sum(axis=1)
+
+    def degrees(self, rows: Rows) -> Floats:
+        """Return each unit's degrees of freedom, before any effect takes some."""
+        copies = np.ones(len(self.code)) if rows.multiplicity is None else rows.multiplicity
+        return self.by_unit(np.maximum(self.total(copies) - 1, 0))
 
     def mean(self, column: Floats, otherwise: float = 0.0) -> Floats:
         """Return each stratum's mean of known values; without any its unit's, or `otherwise`."""
