@@ -12,11 +12,14 @@ if TYPE_CHECKING:
     from nest_core.data.summary import Summary
 
 
+def hedges_factor(count: Floats) -> Floats:
+    """Return what makes y/s unbiased for μ/σ, from three replicates."""
+    degrees = np.maximum(count - 1, 2)
+    return np.sqrt(2 / degrees) * np.exp(gammaln(degrees / 2) - gammaln((degrees - 1) / 2))
+
+
 def unbiased_ratio(summary: "Summary") -> Floats:
-    """Return y/s times Hedges' factor, which makes it unbiased for μ/σ from three replicates."""
-    degrees = np.maximum(summary.count - 1, 2)
-    factor = np.sqrt(2 / degrees) * np.exp(gammaln(degrees / 2) - gammaln((degrees - 1) / 2))
-    return summary.raw * factor
+    return summary.raw * hedges_factor(summary.count)
 
 
 class Sharpe(Family):

@@ -17,7 +17,7 @@ _LONGEST = 600
 _MEMORY = (0.3, 0.999)
 """A drift that forgets faster can't be told from noise."""
 _CLEAR_DRIFT = 6.0
-"""The fall in deviance that a drift must bring: the 5% point of χ² for its two parameters."""
+"""The 5% point of χ² for a drift's two parameters."""
 _START = {"lasting": -0.5, "drifting": -0.5, "memory": 1.0, "passing": -2.0}
 _BOUND = 14.0
 _NO_NOISE = 1e-80
@@ -29,6 +29,7 @@ def fit_state_space(
     seed: int = 0,
     most: int = MOST_CELLS,
     noise: float | None = None,
+    clear: float = _CLEAR_DRIFT,
 ) -> StateSpace:
     """Return the likeliest model of cells whose shocks are taken out. It drifts only if it must.
 
@@ -36,6 +37,7 @@ def fit_state_space(
         design: (units, p) regressors of the levels' prior centre; by default a constant.
         most: how many cells to look at.
         noise: the variance of a replicate of weight one, where that is known.
+        clear: the fall in deviance that a drift must bring.
     """
     design = np.ones((cells.n_units, 1)) if design is None else design
     cells, design = _subsample(cells, design, seed, most)
@@ -49,7 +51,7 @@ def fit_state_space(
     if cells.count.max() < 3:
         return steady
     lower, drifting = likelihood.minimise([*free, "drifting", "memory"])
-    return drifting if lower < deviance - _CLEAR_DRIFT else steady
+    return drifting if lower < deviance - clear else steady
 
 
 def regress_levels(model: StateSpace, evidence: Evidence, design: Floats) -> tuple[Floats, Floats]:

@@ -11,9 +11,6 @@ from scipy.special import softmax
 
 from nest_core.arrays import Floats
 
-_PRIOR = np.log([4, 1, 1, 1, 1])
-"""Even odds that shocks don't last: the mean against two decayed means, the last, and a trend."""
-
 
 class Outlook(NamedTuple):
     """The shock to expect, and how far such forecasts have typically missed."""
@@ -22,10 +19,11 @@ class Outlook(NamedTuple):
     error: float
 
 
-def forecast_shock(effect: Floats, weight: Floats, horizon: int = 1) -> Outlook:
+def forecast_shock(effect: Floats, weight: Floats, horizon: int = 1, odds: float = 1.0) -> Outlook:
     """Forecast the average shock of the next `horizon` periods. A period of weight 0 is skipped.
 
-    Five simple forecasts are averaged, each by the likelihood of its own past misses.
+    The mean, two decayed means, the last shock and a trend are averaged, each by the likelihood
+    of its own past misses. `odds` are those, beforehand, of the mean against all the others.
 
     >>> round(forecast_shock(np.arange(20.0), np.ones(20)).mean)
     20
@@ -49,7 +47,7 @@ def forecast_shock(effect: Floats, weight: Floats, horizon: int = 1) -> Outlook:
     errors = (paths(span)[:, :-span] - total / size) ** 2 @ size / size.sum()
     errors += 1e-12 * np.ptp(effect) ** 2
     # Overlapping spans are less evidence than their number.
-    share = softmax(_PRIOR - size.sum() / span**1.5 / 2 * np.log(errors))
+    share = softmax(np.log([4 * odds, 1, 1, 1, 1]) - size.sum() / span**1.5 / 2 * np.log(errors))
     return Outlook(float(share @ paths(horizon)[:, -1]), float(np.sqrt(share @ errors)))
 
 

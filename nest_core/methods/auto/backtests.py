@@ -17,8 +17,8 @@ def few_units(rows: Rows, seed: int, most_units: int, most_rows: int) -> Rows:
 
     They are picked and coded by their values, so that their names leave no trace.
     """
-    assert rows.period is not None
-    keys = (rows.total(rows.value * rows.period), rows.total(rows.value), rows.count)
+    place = rows.value if rows.period is None else rows.period
+    keys = (rows.total(rows.value * place), rows.total(rows.value), rows.count)
     order = np.lexsort(keys)[np.sum(rows.count == 0) :]
     most = min(most_units, max(200, len(order) * most_rows // len(rows.unit)))
     order = np.random.default_rng(seed).permutation(order)[:most]
@@ -45,11 +45,17 @@ def backtest_groups(card: Scorecard) -> list[Mask]:
 
 
 def weigh_forecasts(
-    guesses: dict[str, Floats], card: Scorecard, anchor: dict[str, float], is_level_free: bool
+    guesses: dict[str, Floats],
+    card: Scorecard,
+    anchor: dict[str, float],
+    is_level_free: bool = False,
+    trust: float = 1.0,
 ) -> tuple[dict[str, float], Floats]:
     """Return each candidate's weight, and each entry's blend by weights that didn't see it.
 
-    `is_level_free` judges only the distances between units, and not their common level.
+    Args:
+        is_level_free: judge only the distances between units, and not their common level.
+        trust: the share of the way from the anchor that the weights may go.
     """
     table = np.column_stack(list(guesses.values()))
     misses = table - card.held_out[:, None]
@@ -60,6 +66,9 @@ def weigh_forecasts(
     blended, groups = table @ anchors, backtest_groups(card)
     for own in groups if len(groups) > 1 else ():
         others = card.take(~own)
-        others = replace(others, shock=np.unique(others.shock, return_inverse=True)[1])
+        if others.shock.max() > 0:
+            others = replace(others, shock=np.unique(others.shock, return_inverse=True)[1])
         blended[own] = table[own] @ blend_weights(misses[~own], others, anchors)
-    return dict(zip(guesses, blend_weights(misses, card, anchors).tolist(), strict=True)), blended
+    weights = anchors + trust * (blend_weights(misses, card, anchors) - anchors)
+    blended += (1 - trust) * (table @ anchors - blended)
+    return dict(zip(guesses, weights.tolist(), strict=True)), blended

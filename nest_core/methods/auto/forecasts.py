@@ -129,7 +129,8 @@ def backtest(history: Rows, settings: Settings, drifts: bool) -> tuple[Choice, V
     if not drifts:
         return Choice(dict(anchor), np.empty(0)), score(card, level + table["steady"], False)
 
-    centred, coefficients = replace(card, held_out=card.held_out - level), np.empty(0)
+    centred = replace(card, held_out=card.held_out - level)
+    coefficients: Floats = np.empty(0)
     if len(folds) > 1 and settings.half_life is None:
         coefficients, table["regression"] = _regression(table, centred)
     weights, blended = weigh_forecasts(table, centred, anchor, is_level_free=True)
