@@ -11,6 +11,7 @@ from nest_core.data.factor import Factor
 from nest_core.data.summary import Summary
 from nest_core.families import Family
 
+_MOST_REPEATED = 2_000_000
 _PER_ROW = ("unit", "value", "weight", "period", "multiplicity", "squares", "is_treatment")
 
 
@@ -90,6 +91,15 @@ class Rows:
     def latest(self, window: int | None) -> Self:
         """Return the rows of the last `window` periods; all of them for None."""
         return self if window is None else self.between(self.n_periods - window, self.n_periods)
+
+    def singly(self) -> Self | None:
+        """Return a row for each replicate; None where they are summarised, or too many."""
+        if self.multiplicity is None:
+            return self
+        if self.squares is not None or self.multiplicity.sum() > _MOST_REPEATED:
+            return None
+        each = replace(self, weight=self.weight / self.multiplicity, multiplicity=None)
+        return each.where(np.repeat(np.arange(len(self.unit)), self.multiplicity.astype(int)))
 
     def summarise(self) -> Summary:
         """Return each unit's sufficient statistics. The variance takes two passes."""

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 class Contrast(Family):
     """A difference of means. `count` is one less than the replicates, as the degrees are."""
 
-    blend, null_value, lost_replicates = "contrast", 0.0, 1
+    blend, null_value, lost_replicates = "differences", 0.0, 1
     empty_status = Status.MISSING_GROUP
 
     def lacks_target(self, summary: "Summary") -> Mask:
@@ -25,8 +25,6 @@ class Contrast(Family):
 
 class KnownContrast(KnownVariance, Contrast):
     """A difference whose variance is known."""
-
-    blend = "contrast"
 
 
 def difference(

@@ -16,7 +16,7 @@ class GammaRate(Family):
     """Gamma values of known shape: value / shape, of weight shape. The target is the rate."""
 
     likelihood, blend, is_positive = Likelihood.GAMMA_RATE, None, True
-    prior = "gamma"
+    prior, effect_scale = "gamma", "log"
 
     def encode(self, *columns: Any) -> tuple[Floats, Floats]:
         value, shape = self._with_known(columns, "shape")
@@ -50,6 +50,12 @@ class GammaRate(Family):
         # Wilson and Hilferty's cube root makes a gamma value nearly normal.
         scores = (np.cbrt(summary.mean / centre) - 1 + 1 / (9 * shape)) * 3 * np.sqrt(shape)
         return scores if np.ptp(summary.mean) else np.empty(0)
+
+    def with_noise(
+        self, summary: "Summary", variance: Floats, degrees: Floats
+    ) -> tuple[Floats, Floats]:
+        shape = self._total_shape(summary.weight, float(np.median(summary.mean)))
+        return np.log(summary.raw), 1 / shape
 
     def _total_shape(self, weight: Floats, mean: float) -> Floats:
         return weight

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class KnownVariance(Family):
     """The target is the mean. An infinite weight makes a unit exact."""
 
-    likelihood, blend = Likelihood.KNOWN_VARIANCE, None
+    likelihood, blend = Likelihood.KNOWN_VARIANCE, "differences"
     nominal_variance = fixed_variance = 1.0
 
     def encode(self, *columns: Any) -> tuple[Floats, Floats]:

@@ -6,6 +6,7 @@ from typing import Protocol
 
 from nest_core.arrays import Floats, Mask, Selection
 from nest_core.data.sample import Sample, Settings
+from nest_core.data.summary import Summary
 from nest_core.families import Likelihood
 from nest_core.results.status import Status
 from nest_core.results.tuning import Effect, Tuning
@@ -39,6 +40,8 @@ class Estimates:
         is_ranked: False where the data say nothing of the units' order.
         aim: with a time, the question that was answered: "future" or "past".
         chance_of_spread: the rule's own test that all units are equal, as a p-value.
+        statistics: those that were shrunk, where effects were taken out first.
+        relative: the posteriors without an error that all units share, for ranks.
     """
 
     target: Floats
@@ -50,6 +53,8 @@ class Estimates:
     effects: tuple[Effect, ...] = ()
     is_ranked: bool = True
     aim: str | None = None
+    statistics: Summary | None = None
+    relative: Posteriors | None = None
     chance_of_spread: Callable[[], float] | None = None
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, Labels, blocks
+from nest_core.arrays import Floats, Integers, Labels, blocks, join
 from nest_core.data.replicates import Replicates, prepare
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
@@ -111,7 +111,8 @@ class Result:
     @cached_property
     def top_probability(self) -> Floats:
         """The chance of truly being among the best `settings.top`."""
-        units, posterior = self._having(self.lower), self._estimates.posterior
+        units = self._having(self.lower)
+        posterior = self._estimates.relative or self._estimates.posterior
         if posterior is None or not len(units):
             return self._spread(units, np.nan)
 
@@ -219,7 +220,11 @@ class Result:
     @cached_property
     def _contenders(self) -> ranks.Contenders:
         units, sign = self._having(self.lower), self._sign
-        lower, upper = sign * self._uncertainty[:2, units][::sign]
+        ends, tail = self._uncertainty[:2, units], (1 - self.settings.level) / 2
+        if (relative := self._estimates.relative) is not None:
+            laws = (relative(units[block]) for block in blocks(len(units)))
+            ends = np.array(join((law.quantile(tail), law.quantile(1 - tail)) for law in laws))
+        lower, upper = sign * ends[::sign]
         return ranks.Contenders(
             sign * self.model_estimate[units], lower, upper, self.settings.level
         )
@@ -232,7 +237,7 @@ class Result:
 
     def _expected_gain(self) -> float | None:
         """In standard errors, a posterior mean's loss is 1 less its move squared."""
-        summary = self._summary
+        summary = self._estimates.statistics or self._summary
         if self._estimates.posterior is None:
             return None
         with np.errstate(invalid="ignore"):

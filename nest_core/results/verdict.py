@@ -64,30 +64,40 @@ def judge(
         return _from_held_out(validation)
     if expected_gain is None:
         return Verdict("unchecked", "The estimates weren't checked against held-out data.")
+    share = f"about {expected_gain:.0%}" if expected_gain < 0.9 else "over 90%"
     return Verdict(
         "unchecked",
-        f"If the noise is as the model assumes, the estimates have about {expected_gain:.0%} less "
+        f"If the noise is as the model assumes, the estimates have {share} less "
         "squared error than the raw values. That wasn't checked against held-out data.",
     )
 
 
 def _from_held_out(validation: Validation) -> Verdict:
-    gain, error = 1 - validation.relative_error, validation.standard_error
-    held = validation.scheme.split()[-1]
-    aim = "find the true values" if validation.is_net_of_noise else "predict new data"
-    if gain > max(_CLEAR_STANDARD_ERRORS * error, _LEAST_GAIN):
-        return Verdict(
-            "better",
-            f"The estimates {aim} with {gain:.1%} less squared error than the raw values "
-            f"(give or take {error:.1%}), judged on held-out {held}.",
-            validation,
+    ratio, error = validation.relative_error, validation.standard_error
+    held = "later periods" if "periods" in validation.scheme else "held-out replicates"
+    aim = "find the units' true values" if validation.is_net_of_noise else "predict new data"
+    margin = f" (give or take {max(error, 0.01):.0%})" if error < 1 and ratio < 2 else ""
+    if 1 - ratio > max(_CLEAR_STANDARD_ERRORS * error, _LEAST_GAIN):
+        kind, gain = "better", f"{min(max(1 - ratio, 0.01), 0.99):.0%} less squared error than"
+        sentence = f"Tested on {held}, the estimates {aim} with {gain} the raw values{margin}."
+    else:
+        kind, share = "no_gain", f"{ratio:.0%} of" if ratio < 2 else "over twice"
+        sentence = (
+            f"Shrinkage doesn't clearly help here: tested on {held}, the estimates {aim} with "
+            f"{share} the raw values' squared error{margin}."
         )
-    return Verdict(
-        "no_gain",
-        f"Shrinkage doesn't clearly help here: judged on held-out {held}, the estimates have "
-        f"{validation.relative_error:.1%} of the raw values' error (give or take {error:.1%}).",
-        validation,
-    )
+    return Verdict(kind, f"{sentence} {_about_the_ends(validation.gap_found)}", validation)
+
+
+def _about_the_ends(found: float | None) -> str:
+    gap = "the gap between the first and last tenth of the ranking"
+    if found is None:
+        return f"The test was too noisy to tell how much of {gap} is real."
+    if found < 0.05:
+        return f"None of {gap} showed up in that test, so don't trust the ends."
+    if found > 0.95:
+        return f"All of {gap} showed up in that test."
+    return f"About {round(found, 1) or found:.0%} of {gap} showed up in that test."
 
 
 def chance_of_spread(summary: Summary) -> float:

@@ -1,12 +1,14 @@
 """`auto`: the blend, its backtests and its verdict."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from nest_core import Replicates, Settings, Summary, fit
+from nest_core import Replicates, Settings, Summary, Validation, Verdict, fit
 from nest_core.families.sharpe import unbiased_ratio
 from nest_core.methods.auto.blend import best_on_simplex
 from nest_core.validation.folds import later_periods, random_replicates
@@ -62,19 +64,98 @@ def test_units_far_apart_get_the_verdict_that_shrinkage_does_not_help():
     assert "doesn't clearly help" in verdict.sentence
 
 
+@pytest.mark.parametrize("is_summary", [True, False])
+def test_with_nothing_to_hold_out_auto_is_as_safe_as_a_random_intercept(is_summary):
+    rng = np.random.default_rng(6)
+    truth, m = rng.normal(0, 0.5, 2000), 6 if is_summary else 2
+    values = truth[:, None] + rng.lognormal(0, 1, (2000, m)) - np.exp(0.5)
+    result = fit(summary(values) if is_summary else replicates(values))
+    kept = 0.25 / (0.25 + np.e * (np.e - 1) / m)
+    assert squared_error(result.estimate, truth) < 1.05 * squared_error(kept * result.raw, truth)
+    assert "replicates to hold out" in result.notes[0]
+    assert result.verdict.kind == "unchecked"
+
+
+@pytest.mark.parametrize("make", [replicates, summary])
+def test_under_skew_two_clusters_are_still_followed(make):
+    rng = np.random.default_rng(7)
+    truth = rng.choice([-1.0, 1.0], 2000)
+    result = fit(make(truth[:, None] + rng.exponential(size=(2000, 8)) - 1))
+    # The best linear rule keeps 0.89 of the error.
+    assert squared_error(result.estimate, truth) < 0.55 * squared_error(result.raw, truth)
+
+
+def test_under_skew_a_lone_effect_is_believed_from_many_replicates_and_not_from_two():
+    rng = np.random.default_rng(8)
+    values = rng.normal(0, 0.3, (1500, 1)) + rng.lognormal(0, 1, (1500, 20))
+    values[2:][np.arange(20) >= rng.integers(1, 12, (1498, 1))] = np.nan
+    values[0] += 25
+    values[1] = [90, 2, *[np.nan] * 18]
+    result = fit(replicates(values))
+    assert result.estimate[0] == pytest.approx(25 + np.exp(0.5), abs=1.5)
+    assert result.rank[0] == 1
+    assert result.estimate[1] < 4
+
+
+def test_intervals_for_costs_cover_the_dear_and_the_cheap_and_stay_above_zero():
+    rng = np.random.default_rng(9)
+    truth, unit = rng.lognormal(0, 0.7, 3000), np.repeat(np.arange(3000), rng.geometric(0.15, 3000))
+    cost = truth[unit] * rng.exponential(1 / 0.8, len(unit)) * (rng.random(len(unit)) < 0.8)
+    result = fit(Replicates(unit, cost))
+    covers = (result.lower < truth) & (truth < result.upper)
+    assert 0.93 < covers.mean() < 0.975
+    assert min(covers[result.rank <= 300].mean(), covers[result.rank > 2700].mean()) > 0.9
+    assert result.lower.min() >= 0
+    assert result.tuning.validation.gap_found == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.parametrize("n_repeated", [1, 6])
+def test_a_noise_level_from_few_repeats_gives_no_false_confidence(n_repeated):
+    covered = []
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        truth, unit = rng.normal(size=300), np.append(np.arange(300), np.arange(n_repeated))
+        result = fit(Replicates(unit, rng.normal(truth[unit], 1)))
+        assert any("of freedom" in note for note in result.notes)
+        covered.append(1 - np.mean((truth < result.lower) | (result.upper < truth)))
+    assert np.mean(covered) > 0.92
+
+
+def test_counted_rows_give_what_the_repeated_rows_give():
+    rng = np.random.default_rng(10)
+    unit, stars = np.repeat(np.arange(200), 5), np.tile(np.arange(1.0, 6), 200)
+    votes = np.concatenate(
+        [rng.multinomial(20, rng.dirichlet([1, 1, 2, 4, 3])) for _ in range(200)]
+    )
+    repeated = fit(Replicates(np.repeat(unit, votes), np.repeat(stars, votes)))
+    assert fit(Replicates(unit, stars, count=votes)).estimate == pytest.approx(repeated.estimate)
+
+
+@pytest.mark.parametrize("noise", [0.6, 1, 1.5])
+def test_at_one_standard_error_the_estimate_rises_with_the_raw_value(noise):
+    rng = np.random.default_rng(11)
+    error = rng.lognormal(-1, 0.7, 1500)
+    truth = 1 + rng.standard_t(2, 1500) * (rng.random(1500) < 0.2)
+    result = fit(Summary.known_variance(rng.normal(truth, noise * error), error))
+    for each in (0.05, 0.4, 2):
+        curve = result.predict(Summary.known_variance(np.linspace(-40, 40, 1601), each)).estimate
+        assert np.diff(curve).min() > -1e-6
+    assert any("overstated" in note for note in result.notes) == (noise < 1)
+
+
 @pytest.mark.parametrize(
-    ("data", "reason"),
+    ("ratio", "error", "gap", "words"),
     [
-        (summary(normal_table().values), "no replicates to hold out"),
-        (replicates(normal_table(m=2).values), "too few replicates"),
+        (367.889, 90, None, ["over twice", "too noisy"]),
+        (0.42, 0.03, 0.81, ["58% less", "About 80% of the gap", "predict new data"]),
+        (1.01, 0.02, -0.2, ["101% of", "None of the gap"]),
     ],
 )
-def test_with_nothing_to_hold_out_auto_is_nest_and_says_so(data, reason):
-    result = fit(data)
-    assert np.array_equal(result.estimate, fit(data, "nest").estimate)
-    assert "falls back to `nest`" in result.notes[0]
-    assert reason in result.notes[0]
-    assert result.verdict.kind == "unchecked"
+def test_the_verdict_is_in_round_figures_and_speaks_of_the_ends(ratio, error, gap, words):
+    checked = Validation("later periods", ratio, error, 100, gap_found=gap)
+    sentence = Verdict("unchecked", "").given(checked).sentence
+    assert all(word in sentence for word in words)
+    assert not re.search(r"\d{4}|\d\.\d", sentence)
 
 
 def drifting(step):

@@ -78,7 +78,7 @@ GOOD = summary(normal_table(30).values)
         (lambda: Replicates.weibull([1], [-1], 2), "above zero"),
         (lambda: Summary([1], [-1], [3]), "`variance` must be"),
         (lambda: Summary([1], [1], [2.5]), "whole number"),
-        (lambda: Summary([1], [1], [2], family="poisson"), "Choose from normal"),
+        (lambda: Summary([1], [1], [2], family="cauchy"), "Choose from normal"),
         (lambda: fit(np.ones((3, 3))), "Pass Replicates"),
         (lambda: fit(GOOD, "best"), "Choose from auto"),
         (lambda: fit(GOOD, level=95), "between 0 and 1"),

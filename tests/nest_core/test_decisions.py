@@ -51,7 +51,7 @@ def test_rank_intervals_cover_and_hold_the_rank(better):
 def test_units_far_apart_are_sure_of_their_ranks():
     result = fit(Summary.known_variance(np.arange(20.0), 0.01), top=3)
     assert list(result.rank_lower) == list(result.rank_upper) == list(range(20, 0, -1))
-    assert result.top_probability == pytest.approx(np.arange(20) >= 17, abs=0.01)
+    assert result.top_probability == pytest.approx([0] * 17 + [1] * 3, abs=0.01)
 
 
 def test_sign_errors_are_as_frequent_as_the_q_values_say():

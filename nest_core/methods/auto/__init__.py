@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from nest_core.data.sample import Sample, Settings
 from nest_core.methods import nest
-from nest_core.methods.auto import contrast, counts, ratios, timed
+from nest_core.methods.auto import counts, differences, ratios, timed
 from nest_core.methods.auto.fallback import as_nest
 from nest_core.methods.method import Method, Rule
 from nest_core.results.tuning import Tuning
@@ -12,6 +12,9 @@ from nest_core.results.tuning import Tuning
 MEANINGS = {
     "nest": "The estimate of the method nest.",
     "pilot": "The same without its kernel step.",
+    "limited": "The same, kept within a standard deviation of the plain estimate.",
+    "spike": "A prior under which many true values are exactly zero.",
+    "robust": "Like linear, but it believes extreme values only as far as they tend to repeat.",
     "moderated": "One normal prior, with each unit's moderated variance.",
     "linear": "One normal prior, with one variance for all units.",
     "raw": "The unit's own mean, weighted by recency where there is a half-life.",
@@ -23,7 +26,7 @@ MEANINGS = {
     "recent": "The same as exact, with old periods counting for less.",
     "drift": "A filter that follows each unit's lasting level and its drift.",
 }
-_BLENDS = {"means": timed, "ratios": ratios, "contrast": contrast, "counts": counts}
+_BLENDS = {"means": timed, "ratios": ratios, "differences": differences, "counts": counts}
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:

@@ -1,112 +1,100 @@
-"""The blend for means."""
+"""The blend for means without a time.
 
-from dataclasses import dataclass, replace
-from typing import Self
+It starts from `nest` as far as the noise is seen to be normal, and otherwise from a robust
+random intercept. Each kind of unit leaves that start as far as its own held-out replicates say.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 
 from nest_core.arrays import Floats
 from nest_core.data.sample import Sample, Settings
-from nest_core.data.summary import Summary
-from nest_core.methods.auto.blend import combine, unit_groups, weigh
-from nest_core.methods.auto.fallback import as_nest
-from nest_core.methods.auto.regression import features, regress
-from nest_core.methods.method import Estimates, Rule
-from nest_core.methods.nest.normal import TUNING_UNITS, Answer, Nest
-from nest_core.priors.moderation import Moderation
-from nest_core.priors.random_intercept import RandomIntercept
+from nest_core.methods.auto import sparse
+from nest_core.methods.auto.candidates import FEW, KINDS, QUIET, PlainRules
+from nest_core.methods.auto.intervals import ErrorModel
+from nest_core.methods.auto.mean_folds import validate
+from nest_core.methods.auto.mean_rule import NAMES, MeanBlend, usable
+from nest_core.methods.method import Rule
+from nest_core.methods.nest.normal import TUNING_UNITS, Nest
+from nest_core.priors.spike import SpikeAndSlab
 from nest_core.results.state import pack, unpack
 from nest_core.results.tuning import Candidate, Tuning
-from nest_core.validation.folds import later_periods, random_replicates, some_units
-from nest_core.validation.scoring import Scorecard
+from nest_core.validation import diagnostics
+from nest_core.validation.folds import random_replicates, some_units
 
 _FOLDS = 4
-
-
-@dataclass(frozen=True)
-class MeanCandidates:
-    """The fitted candidates, but for the regression. `pooled` is the one variance of `linear`."""
-
-    nest: Nest
-    moderation: Moderation
-    moderated: RandomIntercept
-    linear: RandomIntercept
-    pooled: float
-
-    @classmethod
-    def fit(cls, summary: Summary, seed: int) -> tuple[Self, list[Candidate]]:
-        (nest, bandwidths), moderation = Nest.fit(summary, seed), Moderation.fit(summary)
-        units = summary.subsample(TUNING_UNITS, seed)
-        usable = ~nest.predict(units).is_outlier
-        units = units.take(usable if usable.any() else units.has_variance)
-        moderated = RandomIntercept.fit(units.mean, moderation.apply(units) / units.weight)
-        own = np.where(units.has_variance, units.variance, moderation.variance)
-        pooled = float(np.average(own, weights=np.maximum(units.count - 1, 1)))
-        linear = RandomIntercept.fit(units.mean, pooled / units.weight)
-        return cls(nest, moderation, moderated, linear, pooled), bandwidths
-
-    def guess(self, sample: Sample) -> tuple[dict[str, Floats], Answer, Floats | None]:
-        """Return each candidate's estimates, `nest`'s whole answer, and the regressors."""
-        answer, noise = self.nest.predict(units := sample.statistics), self.pooled / units.weight
-        own_noise = self.moderation.apply(units) / units.weight
-        guesses = {
-            "nest": answer.mean,
-            "moderated": self.moderated.posterior_mean(units.mean, own_noise),
-            "pilot": answer.pilot_mean,
-            "linear": self.linear.posterior_mean(units.mean, noise),
-            "raw": units.mean,
-        }
-        if sample.history is None:
-            return guesses, answer, None
-        shrinkage, scale = self.linear.shrinkage(noise), self.nest.scaling.scale
-        return guesses, answer, features(sample, guesses, self.linear.centre, scale, shrinkage)
+_MILD = 0.5
+"""Up to this departure from normal noise, `nest` is worth fitting for the folds to judge."""
+_FAINT, _PLAIN = 0.6, 1.0
+"""The clustering that calls for `nest`, where folds can judge it and where they can't."""
+_FEWEST_FOR_KERNEL = 200
+_FEW_DEGREES = 30
+_ROBUST_SHARE = 0.75
+"""What a long tail says of a unit is hard to learn, so the linear rule keeps a share."""
+_UNCHECKED = "There are {}, so `auto` keeps close to a plain random intercept, unchecked."
+_FEW_NOTE = "The noise rests on only {:.0f} degrees of freedom, so the intervals are wide."
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
-    history, rows, seed = sample.history, sample.rows, settings.seed
-    if history is None or rows is None:
-        return as_nest(sample, settings, "A Summary has no replicates to hold out")
-    is_timed = history.period is not None
-    backtests = list(later_periods(some_units(history, seed), settings, _FOLDS)) if is_timed else []
-    if not (
-        folds := backtests or list(random_replicates(some_units(rows, seed), settings, _FOLDS))
-    ):
-        return as_nest(sample, settings, "The units have too few replicates to hold any out")
-    scored, tables, designs = [], [], []
-    for fold in folds:
-        candidates, _ = MeanCandidates.fit(fold.sample.statistics, seed)
-        guesses, answer, regressors = candidates.guess(fold.sample)
-        ordinary = fold.is_scored & ~answer.is_outlier
-        scored.append(ordinary if ordinary.any() else fold.is_scored)
-        tables.append({name: guess[scored[-1]] for name, guess in guesses.items()})
-        designs.append(np.asarray(regressors)[scored[-1]])
-    table = {name: np.concatenate([each[name] for each in tables]) for name in guesses}
-    card, design = Scorecard.of(folds, scored, bool(backtests)), np.vstack(designs)
-    moves, predicted = card.held_out - table["raw"], table["raw"].copy()
-    for own in unit_groups(card):
-        predicted[own] += design[own] @ regress(design[~own], moves[~own], card.weight[~own])
-    blend, checked = weigh(table | {"regression": predicted}, card, {"nest": 1.0}, not backtests)
+    """Fit the candidates, and weigh them for each kind of unit."""
+    (summary, rows), seed = usable(sample), settings.seed
+    rows = rows and some_units(rows, seed)
+    units = summary.subsample(TUNING_UNITS, seed) if not rows else summary
+    units = rows.summarise() if rows and rows.n_units < len(summary) else units
+    plain, degrees = PlainRules.fit(units, rows), float(np.sum(units.count - 1))
+    is_gross = plain.is_gross(units)
+    has_clusters = diagnostics.clustering(units.mean[~is_gross]) > (_FAINT if rows else _PLAIN)
+    trust, departure = diagnostics.normal_noise(units, rows) if rows else (0.0, 0.0)
+    is_normal = trust == 1 and degrees >= _FEW_DEGREES
+    if not is_normal and (trust or not rows):
+        trust = (trust or 1) * diagnostics.symmetric_noise(units) * (degrees >= _FEW_DEGREES)
 
-    candidates, bandwidths = MeanCandidates.fit(sample.statistics, seed)
-    coefficients = regress(design, moves, card.weight)
-    state = {"candidates": pack(candidates), "coefficients": pack(coefficients)}
-    note = "There are too few periods to backtest, so `auto` held out random replicates."
-    return Tuning(tuple(bandwidths), blend, checked, (note,) * (is_timed and not backtests), state)
+    flexible: Nest | None = None
+    bandwidths: list[Candidate] = []
+    if trust or has_clusters or (rows and (departure < _MILD or summary.covariates.size)):
+        has_kernel = (is_normal or bool(summary.covariates.size)) and len(
+            summary
+        ) >= _FEWEST_FOR_KERNEL
+        flexible, bandwidths = Nest.fit(summary, seed, has_kernel=has_kernel)
+    folds = list(random_replicates(rows, settings, _FOLDS)) if rows else []
+    errors = None if is_normal else ErrorModel.assumed(units, rows, 0.3 + 0.7 * trust)
+    anchors = _anchors(trust, is_normal, bool(rows), has_clusters and not folds)
+    rule, validation = MeanBlend(plain, flexible, anchors, np.empty(0), errors), None
+    if folds:
+        rule, validation = validate(rule, folds, units)
+
+    notes = diagnostics.contradictions(units)
+    if not validation:
+        notes += (_UNCHECKED.format(f"{'too few' if rows else 'no'} replicates to hold out"),)
+    if degrees < _FEW_DEGREES and not summary.family.nominal_variance:
+        notes += (_FEW_NOTE.format(degrees),)
+    shares = rule.weights[plain.kinds(units, plain.moderation.apply(units))].mean(axis=0)
+    blend = dict(zip(NAMES, shares.tolist(), strict=True))
+    tuning = Tuning(tuple(bandwidths), blend, validation, notes, pack(rule))
+    if flexible and trust == 1 and sparse.find_spike(units.take(~is_gross), flexible):
+        spike = SpikeAndSlab.fit(units, plain.moderation)
+        return replace(tuning, blend={"spike": 1.0}, state={"spike": pack(spike)})
+    return tuning
 
 
 def train(_sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
-    candidates = unpack(MeanCandidates, tuning.state["candidates"])
+    """Return the blend that `tune` chose."""
+    return sparse.train(tuning) if "spike" in tuning.state else unpack(MeanBlend, tuning.state)
 
-    def rule(new: Sample) -> Estimates:
-        guesses, answer, regressors = candidates.guess(new)
-        notes: tuple[str, ...] = ()
-        guesses["regression"] = guesses["linear"]
-        if regressors is not None:
-            guesses["regression"] = guesses["raw"] + regressors @ tuning.state["coefficients"]
-        elif tuning.blend["regression"]:
-            notes = ("A Summary has no quartiles, so linear shrinkage stands in for them.",)
-        # The linear rules would drag a lone real effect toward the rest.
-        target = np.where(answer.is_outlier, answer.mean, combine(guesses, tuning.blend))
-        return replace(candidates.nest.estimates(new.statistics, answer, target), notes=notes)
 
-    return rule
+def _anchors(trust: float, is_normal: bool, has_rows: bool, follows_clusters: bool) -> Floats:
+    """Return the weights from which each kind of unit starts."""
+
+    def weights(kind: int) -> list[float]:
+        plain = (
+            {"robust": _ROBUST_SHARE, "linear": 1 - _ROBUST_SHARE} if has_rows else {"linear": 1}
+        )
+        if kind == QUIET and not has_rows:
+            plain = {"moderated": trust, "linear": 1 - trust}
+        name, share = "limited", 0.0 if kind == FEW else trust
+        if is_normal or (follows_clusters and kind != FEW):
+            name, share = "nest", 1.0
+        return [(1 - share) * plain.get(each, 0) + share * (each == name) for each in NAMES]
+
+    return np.array([weights(kind) for kind in KINDS])

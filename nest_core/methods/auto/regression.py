@@ -1,43 +1,28 @@
 """Predicting a held-out replicate from the others' order statistics, after Aurora.
 
-It assumes nothing about the noise, so it is what helps when replicates are skewed or discrete.
+It assumes nothing about the noise, and gains where units lie far apart and it is skewed.
 """
 
 import numpy as np
 
 from nest_core.arrays import Floats
-from nest_core.data.sample import Sample
+from nest_core.data.rows import Rows
 
 _QUANTILES = np.array([0, 0.25, 0.5, 0.75, 1])
 
 
-def features(
-    sample: Sample, guesses: dict[str, Floats], centre: float, scale: float, shrinkage: Floats
-) -> Floats:
-    """Return the regressors for the move away from each unit's mean.
+def features(rows: Rows, guesses: dict[str, Floats], level: Floats) -> Floats:
+    """Return the regressors for the move away from the estimate of `robust`.
 
-    They are a pull toward the centre, which may bend and is in proportion to the linear rule's
-    shrinkage so that it serves units of unequal weight; the quartiles and extremes, whose meaning
-    may change toward a floor or a ceiling; and the moves that two other candidates make.
+    They are the quartiles and extremes, whose meaning may change with the unit's `level` toward
+    a floor or a ceiling, and the moves that the other plain candidates make.
     """
-    mean = sample.statistics.mean
-    distance = mean - centre
-    level = np.tanh(distance / scale)
-    pulls = np.column_stack([distance, scale * level[:, None] ** np.arange(3)])
-    offsets = _quantile_offsets(sample)
-    return np.column_stack(
-        [
-            shrinkage[:, None] * pulls,
-            offsets,
-            level[:, None] * offsets[:, [0, -1]],
-            *(guesses[name] - mean for name in ("nest", "moderated")),
-        ]
-    )
+    offsets = _quantile_offsets(rows, guesses["raw"])
+    moves = (guesses[name] - guesses["robust"] for name in ("raw", "linear", "moderated"))
+    return np.column_stack([offsets, level[:, None] * offsets[:, [0, -1]], *moves])
 
 
-def _quantile_offsets(sample: Sample) -> Floats:
-    rows, mean = sample.rows, sample.statistics.mean
-    assert rows is not None
+def _quantile_offsets(rows: Rows, mean: Floats) -> Floats:
     values = rows.value if rows.period is None else rows.value[np.lexsort((rows.value, rows.unit))]
     count = rows.count[:, None]
     position = np.cumsum(rows.count)[:, None] - count + _QUANTILES * np.maximum(count - 1, 0)

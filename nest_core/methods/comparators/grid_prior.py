@@ -14,9 +14,9 @@ from scipy.special import chdtri, softmax
 from nest_core.arrays import Floats, blocks, robust_spread
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
-from nest_core.methods.comparators.mixing import TOLERANCE
 from nest_core.methods.comparators.plug_in import as_estimates, is_known, plug_in_variance
 from nest_core.methods.method import Estimates, Rule
+from nest_core.priors.mixing import TOLERANCE
 from nest_core.priors.moderation import Moderation
 from nest_core.results.state import pack, unpack
 from nest_core.results.status import Status

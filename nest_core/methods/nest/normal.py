@@ -63,20 +63,23 @@ class Nest:
 
     @classmethod
     def fit(
-        cls, summary: Summary, seed: int, most: int = TUNING_UNITS
+        cls, summary: Summary, seed: int, most: int = TUNING_UNITS, has_kernel: bool = True
     ) -> tuple[Self, list[Candidate]]:
         """Return the rule, and the bandwidths tried."""
         subsample = summary.subsample(most, seed)
         scaling = Scaling.fit(subsample if subsample.has_variance.any() else summary)
         units = scaling.standardise(subsample)
         pilot = NormalPilot.fit(units, _variance_prior(summary, units, scaling, seed))
+        uncorrected = cls(scaling, pilot, None), [Candidate("mean", None, None, 0.0, 1.0, True)]
+        if not has_kernel:
+            return uncorrected
         posteriors = (pilot.posterior(units.take(block)) for block in blocks(len(subsample)))
         *columns, is_outlier = join(
             (*_start(posterior), posterior.is_outlier) for posterior in posteriors
         )
         usable = _in_kernel(pilot, units) & ~is_outlier
         if usable.sum() < _FEWEST_FOR_KERNEL:
-            return cls(scaling, pilot, None), [Candidate("mean", None, None, 0.0, 1.0, True)]
+            return uncorrected
         start = Start(*(column[usable] for column in columns))
         correction, candidates = Correction.fit(units.take(usable), start, seed)
         return cls(scaling, pilot, correction), candidates
@@ -99,17 +102,25 @@ class Nest:
 
         return Answer(*restore(mean, precision), *restore(pilot_mean, pilot_precision), is_outlier)
 
+    def log_density(self, summary: Summary) -> Floats:
+        """Return the pilot's log density of each unit's mean, given its variance."""
+        return np.log(self.pilot.density(self.scaling.standardise(summary)) / self.scaling.scale)
+
     def estimates(self, summary: Summary, answer: Answer, target: Floats) -> Estimates:
         """Return `target` with the pilot's posterior around it."""
-        posterior = partial(self._posterior, summary, target)
+        posterior = partial(self.moved_posterior, summary, target, 1.0)
         return Estimates(target, answer.precision, {Status.OUTLIER: answer.is_outlier}, posterior)
 
-    def _posterior(self, summary: Summary, target: Floats, units: Selection) -> NormalMixture:
-        # Moved to `target`, and widened by that move, it covers the truth whichever is right.
+    def moved_posterior(
+        self, summary: Summary, target: Floats, doubt: float, units: Selection
+    ) -> NormalMixture:
+        """Return the pilot's posterior moved to `target`, and wider by `doubt` of that move."""
         joint = self.pilot.posterior(self.scaling.standardise(summary.take(units)))
         mixture, own = summary.family.pick(joint.of_mean, joint.of_ratio)(self.scaling)
         shift = np.nan_to_num((target[units] - mixture.location) / mixture.scale - own)
-        return replace(mixture, mean=mixture.mean + shift, variance=mixture.variance + shift**2)
+        return replace(
+            mixture, mean=mixture.mean + shift, variance=mixture.variance + doubt * shift**2
+        )
 
     def _predict(self, units: ScaledUnits) -> tuple[Floats, Floats, Floats, Floats, Mask]:
         posterior = self.pilot.posterior(units)

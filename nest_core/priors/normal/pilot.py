@@ -87,6 +87,14 @@ class NormalPilot:
         mean_prior = MeanPrior.fit(variance_range.design(units, nodes), varies)
         return cls(variance_prior, variance_range, mean_prior)
 
+    def density(self, units: ScaledUnits) -> Floats:
+        """Return that of each unit's mean, given its variance."""
+        design = self.variance_range.design(units, _nodes(self.variance_prior, units))
+        each = [evaluate(m, design).density.sum(axis=(0, 1)) for m in self.mean_prior.mixtures]
+        return (self.mean_prior.shares @ np.array(each) + design.outlier_density) / np.sqrt(
+            2 * np.pi
+        )
+
     def posterior(self, units: ScaledUnits) -> PilotPosterior:
         nodes = _nodes(self.variance_prior, units)
         design = self.variance_range.design(units, nodes)

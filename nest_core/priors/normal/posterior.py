@@ -38,9 +38,10 @@ class NormalMixture:
         scores = (offset - np.clip(limit, -1e7, 1e7).astype(np.float32)) * steepness
         return 1 - np.clip(np.einsum("cn,cn->n", weight, _normal(scores)[0]).astype(float), 0, 1)
 
-    def quantile(self, probability: float) -> Floats:
+    def quantile(self, probability: float | Floats) -> Floats:
         (centre, variance), (weight, offset, steepness) = self.moments, self._standardised
-        sign, tail = (1, probability) if probability <= 0.5 else (-1, 1 - probability)
+        sign = np.where(probability <= 0.5, 1, -1).astype(np.float32)
+        tail = np.minimum(probability, 1 - probability) * np.ones(len(centre))
         score = sign * _lower_quantile(weight, sign * offset, steepness, tail)
         return self.location + self.scale * (centre + np.sqrt(variance) * score)
 
@@ -70,20 +71,20 @@ def _normal(score: Floats) -> tuple[Floats, Floats]:
     return np.abs((score > 0) - tail), height
 
 
-def _lower_quantile(weight: Floats, mean: Floats, steepness: Floats, tail: float) -> Floats:
+def _lower_quantile(weight: Floats, mean: Floats, steepness: Floats, tail: Floats) -> Floats:
     """Solve F(x) = tail for standardised mixtures: Newton on ndtri(F), inside a bracket."""
     goal = ndtri(tail)
     n = weight.shape[1]
     answer, active = np.empty(n), np.arange(n)
     # Cantelli's inequality gives the bracket.
-    low, high = np.full(n, -np.sqrt(1 / tail)), np.ones(n)
-    point = np.full(n, goal)
+    low, high = -np.sqrt(1 / tail), np.ones(n)
+    point = goal
     for _ in range(40):
         shares, heights = _normal((point.astype(np.float32) - mean) * steepness)
         below = np.einsum("cn,cn->n", weight, shares).astype(float)
         density = np.einsum("cn,cn->n", weight, heights * steepness)
         reached = ndtri(np.clip(below, 1e-30, 1 - 1e-7))
-        miss = reached - goal
+        miss = reached - goal[active]
         low, high = np.where(miss < 0, point, low), np.where(miss < 0, high, point)
         newton = point - miss * np.exp(-0.5 * reached**2) / np.maximum(density, 1e-30)
         is_close = (np.abs(miss) < _TOLERANCE) & (np.abs(newton - point) < 0.1)

@@ -1,0 +1,61 @@
+"""`auto` where many true values may be exactly zero, as most genes' responses are."""
+
+from functools import partial
+
+import numpy as np
+
+from nest_core.arrays import Selection, blocks
+from nest_core.data.sample import Sample
+from nest_core.data.summary import Summary
+from nest_core.methods.method import Estimates, Rule
+from nest_core.methods.nest.normal import Nest
+from nest_core.priors.moderation import Moderation
+from nest_core.priors.random_intercept import RandomIntercept
+from nest_core.priors.spike import SpikeAndSlab, SpikePosterior
+from nest_core.results.state import unpack
+from nest_core.results.tuning import Tuning
+
+_CLEAR_GAIN, _RIVALS_GAIN = 2.0, 4.0
+_LEAST_SPIKE = 0.6
+_MANY = 200
+"""Fewer units can't tell hardly any effect from a modest one in all."""
+
+
+def find_spike(units: Summary, rival: Nest) -> SpikeAndSlab | None:
+    """Return a prior with a spike, if the data show one and `rival` isn't clearly likelier."""
+    moderation = Moderation.fit(units)
+    noise = moderation.apply(units) / units.weight
+    squares = np.minimum(units.mean**2 / noise, 1e100)
+    # A spike needs many values near zero, and either heavy tails or hardly any effect at all.
+    is_quiet = len(units) >= _MANY and np.minimum(squares, 9).mean() < 1.25
+    is_heavy = np.mean(squares**2) > 3 * squares.mean() ** 2
+    if np.mean(squares < 1) < 0.68 * _LEAST_SPIKE or not (is_quiet or is_heavy):
+        return None
+    plain = RandomIntercept.fit(units.mean, noise)
+    normal = SpikeAndSlab(moderation, 1, *np.array([[plain.centre], [plain.variance**0.5], [1]]))
+    spike = SpikeAndSlab.fit(units, moderation)
+    own = spike.log_density(units)
+    is_clear = np.sum(own - normal.log_density(units)) > _CLEAR_GAIN
+    if not (is_quiet or (is_clear and spike.mass[0] > _LEAST_SPIKE)):
+        return None
+    # How well each explains a far-out unit says nothing of a spike, so both get the same help.
+    far = -np.log(10 * len(units) * np.hypot(units.mean, np.sqrt(noise)))
+    gain = np.sum(np.logaddexp(own, far) - np.logaddexp(rival.log_density(units), far))
+    spared = rival.pilot.mean_prior.complexity * len(units) - (len(spike.mass) - 1)
+    return spike if gain + spared > -_RIVALS_GAIN else None
+
+
+def train(tuning: Tuning) -> Rule:
+    """Return the posterior means under the prior in `tuning.state["spike"]`."""
+    prior = unpack(SpikeAndSlab, tuning.state["spike"])
+
+    def rule(new: Sample) -> Estimates:
+        posterior = partial(_posterior, prior, summary := new.statistics)
+        mean = np.concatenate([posterior(block).mean for block in blocks(len(summary))])
+        return Estimates(mean, 1 / prior.moderation.apply(summary), posterior=posterior)
+
+    return rule
+
+
+def _posterior(prior: SpikeAndSlab, summary: Summary, units: Selection) -> SpikePosterior:
+    return prior.posterior(summary.take(units))

@@ -1,0 +1,120 @@
+"""A prior with a spike at zero beside a grid of normal laws, after Stephens (2017)."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.polynomial.hermite_e import hermegauss
+from scipy.special import gammainccinv, ndtr
+
+from nest_core.arrays import Floats, robust_spread
+from nest_core.data.summary import Summary
+from nest_core.priors.mixing import solve_mixture
+from nest_core.priors.moderation import Moderation
+from nest_core.priors.normal.posterior import NormalMixture
+
+_NODES, _NODE_WEIGHTS = hermegauss(7)
+_STEP, _MOST_SCALES = 1.6, 24
+_NULL_UNITS = 10
+"""So many imagined units without an effect settle a doubt in favour of the spike."""
+_LOPSIDED_GAIN = 5.0
+"""The log likelihood that components away from zero have to add."""
+_OUTLIER_DENSITY = 1e-12
+
+
+@dataclass(frozen=True)
+class SpikePosterior:
+    """Exactly zero with chance `spike`, and otherwise from `slab`."""
+
+    spike: Floats
+    slab: NormalMixture
+
+    @property
+    def mean(self) -> Floats:
+        return (1 - self.spike) * self.slab.moments[0] * self.slab.scale
+
+    def cdf(self, value: Floats) -> Floats:
+        return self.spike * (value >= 0) + (1 - self.spike) * self.slab.cdf(value)
+
+    def quantile(self, probability: float) -> Floats:
+        below = (1 - self.spike) * self.slab.cdf(np.array(0.0))
+        is_zero = (below < probability) & (probability <= below + self.spike)
+        rest = (probability - self.spike * (probability > below)) / np.maximum(1 - self.spike, 1e-9)
+        rest = np.where(is_zero, 0.5, np.clip(rest, 1e-5, 1 - 1e-5))
+        return np.where(is_zero, 0, self.slab.quantile(rest))
+
+
+@dataclass(frozen=True)
+class SpikeAndSlab:
+    """The components, in units of `scale`. The first is the spike.
+
+    A unit's variance is integrated over its moderated posterior, which makes the likelihood a t.
+    """
+
+    moderation: Moderation
+    scale: float
+    centre: Floats
+    sd: Floats
+    mass: Floats
+
+    @classmethod
+    def fit(cls, summary: Summary, moderation: Moderation) -> Self:
+        """Take the likeliest symmetric prior, or a lopsided one where that is clearly likelier."""
+        error = np.sqrt(moderation.apply(summary) / summary.weight)
+        scale = float(np.quantile(error, 0.2))
+        values = summary.mean / scale
+        widest = max(np.abs(values).max(), 2.0)
+        sds = np.geomspace(0.8, widest, min(2 + int(np.log(widest) / np.log(_STEP)), _MOST_SCALES))
+        shared = np.maximum(robust_spread(values), 1) * np.array([0.1, 0.3, 0.6, 1])
+        centre = np.concatenate([[0], 0 * sds, sds, -sds, np.full(4, np.median(values))])
+        sd = np.concatenate([[0], sds, sds / 2.5, sds / 2.5, shared])
+        density = cls(moderation, scale, centre, sd, 0 * sd)._densities(summary)[0].sum(axis=1).T
+        density = density / np.maximum(density.max(axis=1, keepdims=True), 1e-300) + 1e-300
+        nulls = np.eye(1, len(sd)).repeat(max(1, min(_NULL_UNITS, len(values) // 20)), axis=0)
+        fits = []
+        for size in (1 + len(sds), len(sd)):
+            mass = solve_mixture(np.vstack([density, nulls])[:, :size])[0]
+            fits.append((np.log(density[:, :size] @ mass).sum(), mass))
+        mass = fits[1][1] if fits[1][0] > fits[0][0] + _LOPSIDED_GAIN else fits[0][1]
+        # A trace of mass on the widest law lets a new effect be larger than any seen.
+        mass[len(sds)] = max(mass[len(sds)], 0.05 / len(values))
+        kept = np.flatnonzero(mass > 0)
+        return cls(moderation, scale, centre[kept], sd[kept], mass[kept] / mass.sum())
+
+    def log_density(self, summary: Summary) -> Floats:
+        """Return that of each unit's mean, given its variance."""
+        density = self.mass @ self._densities(summary)[0].sum(axis=1)
+        return np.log(density / (self.scale * np.sqrt(2 * np.pi)) + 1e-300)
+
+    def posterior(self, summary: Summary) -> SpikePosterior:
+        density, noise = self._densities(summary)
+        value, prior = summary.mean / self.scale, self.sd[1:, None, None] ** 2
+        pull = noise / (noise + prior)
+        # A last component keeps a unit that nothing explains where it is.
+        beyond = _OUTLIER_DENSITY * self._weights(noise) / (1 + noise + value**2)
+        weight = np.concatenate([(self.mass[:, None, None] * density)[1:], beyond[None]])
+        mean = value - np.concatenate(
+            [pull * (value - self.centre[1:, None, None]), 0 * noise[None]]
+        )
+        variance = np.concatenate([pull * prior, noise[None]])
+        slab, spike = weight.sum(axis=(0, 1)), self.mass[0] * density[0].sum(axis=0)
+        weight, mean, variance = (
+            a.reshape(-1, len(value)) for a in (weight / slab, mean, variance)
+        )
+        mixture = NormalMixture(weight, mean, variance, scale=self.scale)
+        return SpikePosterior(spike / (spike + slab), mixture)
+
+    def _densities(self, summary: Summary) -> tuple[Floats, Floats]:
+        """Return the (components, nodes, units) densities times √(2π), and the nodes' noises."""
+        noise = (self.moderation.apply(summary) / summary.weight / self.scale**2)[None]
+        if not summary.family.fixed_variance:
+            degrees = self.moderation.degrees + np.where(summary.has_variance, summary.count - 1, 0)
+            half, which = np.unique(np.maximum(degrees, 1) / 2, return_inverse=True)
+            noise = noise * (half / gammainccinv(half, ndtr(_NODES)[:, None]))[:, which]
+        total = noise + self.sd[:, None, None] ** 2
+        squares = (summary.mean / self.scale - self.centre[:, None, None]) ** 2 / total
+        return self._weights(noise) * np.exp(-squares / 2) / np.sqrt(total), noise
+
+    @staticmethod
+    def _weights(noise: Floats) -> Floats:
+        return np.ones((1, 1)) if len(noise) == 1 else _NODE_WEIGHTS[:, None] / _NODE_WEIGHTS.sum()

@@ -1,0 +1,134 @@
+"""Two groups, and priors with a spike at zero."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from nest_core import InputError, Replicates, Summary, fit
+from nest_core.priors.moderation import Moderation
+from nest_core.priors.spike import SpikeAndSlab
+
+
+def two_groups(effect, sizes=(3, 6), seed=0):
+    rng, n = np.random.default_rng(seed), len(effect)
+    is_treated = np.repeat([False, True], sizes)
+    values = rng.normal(8, 2, (n, 1)) + rng.lognormal(0, 0.3, (n, 1)) * rng.normal(
+        size=(n, sum(sizes))
+    )
+    values += effect[:, None] * is_treated
+    return values, Replicates.contrast(
+        np.repeat(np.arange(n), sum(sizes)), values.ravel(), np.tile(is_treated, n)
+    )
+
+
+def test_the_statistics_are_those_of_the_pooled_t_test():
+    values, data = two_groups(np.zeros(50))
+    summary, test = data.summary(), stats.ttest_ind(values[:, 3:], values[:, :3], axis=1)
+    assert summary.mean * np.sqrt(summary.weight / summary.variance) == pytest.approx(
+        test.statistic
+    )
+    assert summary.count - 1 == pytest.approx(test.df)
+    assert set(fit(data).n_replicates) == {9}
+
+
+@pytest.mark.parametrize("centre", [0, 3])
+def test_finds_are_as_seldom_false_as_their_q_values_say(centre):
+    rng = np.random.default_rng(1)
+    effect = rng.normal(centre, 2, 4000) * (rng.random(4000) < 0.2)
+    result = fit(two_groups(effect)[1])
+    found = result.q_value <= 0.05
+    assert result.threshold == 0
+    assert found.sum() > 200
+    assert 0.02 < np.mean(result.estimate[found] * effect[found] <= 0) < 0.075
+    assert np.mean((result.lower <= effect) & (effect <= result.upper)) > 0.94
+    assert result.top_probability.sum() == pytest.approx(10)
+
+
+def test_a_difference_that_all_units_share_is_found():
+    result = fit(two_groups(np.full(500, 1.5))[1])
+    assert np.mean((result.estimate - 1.5) ** 2) < 0.1 * np.mean((result.raw - 1.5) ** 2)
+
+
+def test_nothing_is_found_where_nothing_differs():
+    assert fit(two_groups(np.zeros(2000))[1]).q_value.min() > 0.05
+
+
+def test_a_unit_that_lacks_a_side_is_listed_without_an_estimate():
+    rng = np.random.default_rng(2)
+    unit, side = np.repeat(np.arange(40), 6), np.tile([0, 0, 0, 1, 1, 1], 40)
+    side[:6] = 1
+    result = fit(Replicates.contrast(unit, rng.normal(size=240), side))
+    assert (result.status[0], result.n_replicates[0]) == ("missing_group", 6)
+    assert np.isnan([result.estimate[0], result.rank[0], result.q_value[0]]).all()
+    assert np.isfinite(result.estimate[1:]).all()
+
+
+def test_rare_conversions_in_unequal_groups_give_honest_finds():
+    rng = np.random.default_rng(3)
+    base = rng.beta(2, 200, 3000)
+    lift = base * (rng.random(3000) < 0.15) * rng.uniform(0.5, 2, 3000)
+    trials = np.array([rng.integers(2000, 20_000, 3000), rng.integers(200, 4000, 3000)])
+    hits = rng.binomial(trials, [base, base + lift])
+    unit, side = np.tile(np.arange(3000), 2), np.repeat([False, True], 3000)
+    result = fit(Replicates.binomial(unit, hits.ravel(), trials.ravel(), is_treatment=side))
+    assert result.raw == pytest.approx(hits[1] / trials[1] - hits[0] / trials[0])
+    found = result.q_value <= 0.05
+    assert found.sum() > 150
+    assert np.mean(result.estimate[found] * lift[found] <= 0) < 0.08
+
+
+@pytest.mark.parametrize(
+    ("side", "family"), [([1, 1], "normal"), ([0, 2], "normal"), ([0, 1], "sharpe")]
+)
+def test_what_cannot_be_contrasted_is_refused(side, family):
+    with pytest.raises(InputError, match=r"is_treatment|no contrast"):
+        fit(Replicates([1, 1], [1.0, 2.0], is_treatment=side, family=family))
+
+
+@pytest.mark.parametrize("value", [0.3, -2.5, 6.0])
+def test_the_posterior_is_that_of_quadrature_with_a_t_likelihood(value):
+    prior = SpikeAndSlab(Moderation(6, 1.0), 1.0, *np.array([[0, 1], [0, 2], [0.8, 0.2]]))
+    law, noise = prior.posterior(Summary([value], 1.0, 5, 1.0)), stats.t(10)
+
+    def slab(power=0, upper=30):
+        def term(x):
+            return 0.2 * x**power * stats.norm.pdf(x, 1, 2) * noise.pdf(value - x)
+
+        return integrate.quad(term, -30, upper)[0]
+
+    total = slab() + 0.8 * noise.pdf(value)
+    assert law.spike == pytest.approx(1 - slab() / total, abs=0.01)
+    assert law.mean == pytest.approx(slab(1) / total, abs=0.03)
+    [end] = law.quantile(0.025)
+    below = slab(upper=end) / total
+    assert below < 0.03 and below + law.spike * (end >= 0) > 0.02
+
+
+def spike_and_scales_by_em(value, error):
+    variance = np.append(0, 0.25 * 2.0 ** np.arange(12))[:, None]
+    density, mass = stats.norm.pdf(value, 0, np.sqrt(variance + error**2)), np.full((13, 1), 1 / 13)
+    for _ in range(500):
+        share = mass * density / np.sum(mass * density, axis=0)
+        mass = share.mean(axis=1, keepdims=True)
+    return value * np.sum(share * variance / (variance + error**2), axis=0)
+
+
+def test_where_nearly_all_effects_are_zero_auto_matches_a_spike_fitted_by_em():
+    errors = np.zeros(2)
+    for seed in range(30):
+        rng = np.random.default_rng(seed)
+        truth = np.append(rng.normal(0, 4, 5), np.zeros(495))
+        value = rng.normal(truth)
+        guesses = fit(Summary.known_variance(value, 1)).estimate, spike_and_scales_by_em(value, 1)
+        errors += np.sum((guesses - truth) ** 2, axis=1)
+    assert errors[0] <= errors[1]
+
+
+def test_replicates_of_sparse_effects_get_the_spike_too():
+    rng = np.random.default_rng(4)
+    truth = rng.normal(0, 3, 3000) * (rng.random(3000) < 0.1)
+    unit = np.repeat(np.arange(3000), 5)
+    result = fit(Replicates(unit, rng.normal(truth[unit])), threshold=0)
+    found = result.q_value <= 0.05
+    assert result.tuning.blend == {"spike": 1}
+    assert np.mean(result.estimate[found] * truth[found] <= 0) < 0.075
