@@ -11,7 +11,7 @@ import numpy as np
 from nest_core.arrays import Floats, Integers, Mask
 from nest_core.data.rows import Rows
 
-BLOCK = 100_000
+BLOCK = 32_768
 """Cells handled at once. It bounds memory and doesn't change the answer."""
 
 

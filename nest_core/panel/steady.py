@@ -74,5 +74,11 @@ def steady_sample(rows: Rows, noise: float, average: Average, half_life: float |
 def _by_value(rows: Rows) -> Integers:
     """Return the order by unit and value. Short sorts stay in the cache."""
     cuts = np.unique([0, *np.searchsorted(rows.unit, rows.unit[::BLOCK]), len(rows.unit)])
-    orders = [a + np.lexsort((rows.value[a:b], rows.unit[a:b])) for a, b in pairwise(cuts)]
-    return np.concatenate([np.empty(0, dtype=int), *orders])
+    order = np.empty(len(rows.unit), dtype=int)
+    for first, stop in pairwise(cuts):
+        by_value = np.argsort(rows.value[first:stop])
+        unit = rows.unit[first:stop][by_value] - rows.unit[first]
+        # NumPy sorts small integers by radix.
+        unit = unit.astype(np.min_scalar_type(unit.max()))
+        order[first:stop] = first + by_value[np.argsort(unit, kind="stable")]
+    return order

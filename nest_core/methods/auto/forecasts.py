@@ -114,8 +114,11 @@ def backtest(history: Rows, settings: Settings, drifts: bool) -> tuple[Choice, V
         assert kept is not None
         fitted = Forecaster.fit(kept, kept, settings.horizon or 1, settings.seed, _MOST_CELLS)
         outlooks = Outlooks(fitted, Placed(kept, fitted.shocks.effect))
-        # The costliest part is tuned once, before the earliest span.
-        so_far = so_far or train_steady(fold.sample, settings, tune_steady(outlooks, 0, settings))
+        if so_far is None:
+            # The costliest part is tuned once, before the earliest span.
+            some = few_units(kept, settings.seed, _MOST_UNITS // 2, _MOST_ROWS // 3)
+            tuning = tune_steady(Outlooks(fitted, Placed(some, fitted.shocks.effect)), 0, settings)
+            so_far = train_steady(fold.sample, settings, tuning)
         estimates = so_far(with_stand_ins(outlooks.steady(0, settings.half_life), 0))
         ordinary = fold.is_scored & ~_is_alone(outlooks, estimates)
         scored.append(keep := ordinary if ordinary.any() else fold.is_scored)

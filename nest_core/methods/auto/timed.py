@@ -17,6 +17,7 @@ from nest_core.methods.method import Estimates, Rule
 from nest_core.methods.nest.normal import TUNING_UNITS
 from nest_core.panel.calendar import Calendar, Placed
 from nest_core.panel.forecaster import Forecaster, Outlooks
+from nest_core.panel.limits import find_limits, within
 from nest_core.priors.normal.posterior import NormalMixture
 from nest_core.results.state import pack, unpack
 from nest_core.results.tuning import Tuning
@@ -38,7 +39,7 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     fitted = Forecaster.fit(whole, some, horizon, settings.seed)
     outlooks = Outlooks(fitted, Placed(some, fitted.shocks.effect), aim)
     steady = forecasts.tune_steady(outlooks, _centre(fitted, aim), settings)
-    state = {"forecaster": pack(fitted), "steady": steady.to_dict()}
+    state = {"forecaster": pack(fitted), "steady": steady.to_dict(), "limits": find_limits(some)}
     if aim == "past":
         return replace(steady, state=state)
 
@@ -78,7 +79,7 @@ def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
             estimates = _forecast(outlooks, estimates, centre, settings, tuning)
         is_told = (outlooks.cells.count > 0) & (steady.summary.count >= settings.min_replicates)
         return replace(
-            estimates,
+            within(estimates, tuning.state["limits"], new.rows.value),
             notes=placed.notes + estimates.notes,
             effects=effects,
             aim=aim,

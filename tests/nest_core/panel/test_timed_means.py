@@ -6,7 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pytest
 
-from nest_core import InputError, Replicates, Summary, fit
+from nest_core import InputError, Replicates, Sample, Settings, Summary, fit, tune
+from nest_core.methods.auto import forecasts, timed_ratios
+from support.tables import replicates
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -176,3 +178,35 @@ def test_any_number_of_periods_will_do(periods):
     result = fit(Replicates(unit, truth[unit] + rng.normal(size=400), time=time))
     assert error(result.estimate, truth) < 0.75 * error(result.raw, truth)
     assert any("too few periods" in note for note in result.notes) == (periods == 1)
+
+
+@pytest.mark.parametrize("aim", ["future", "past"])
+def test_no_shock_takes_an_estimate_below_a_floor(aim):
+    rng = np.random.default_rng(4)
+    cost = np.maximum(rng.normal(0, 3, (300, 1)) + np.linspace(4, -1, 8), 0)
+    cost *= rng.lognormal(0, 0.2, cost.shape)
+    result = fit(replicates(cost, timed=True), aim=aim)
+    assert result.lower.min() == 0
+    assert fit(replicates(cost - 7, timed=True), aim=aim).lower.min() == -7
+
+
+@pytest.mark.parametrize("family", ["normal", "sharpe"])
+def test_a_backtest_sees_nothing_of_the_periods_that_it_scores(family, monkeypatch):
+    module = forecasts if family == "normal" else timed_ratios
+    guess, seen = module._guess, []
+    monkeypatch.setattr(module, "_guess", lambda *given: seen.append(guess(*given)) or seen[-1])
+    columns = simulate(n=200, periods=24).columns
+    is_held = columns["time"] >= 2021
+
+    def backtests(value):
+        seen.clear()
+        data = Replicates(**{**columns, "value": value}, family=family)
+        tuning = tune(Sample.from_rows(data.rows, Settings()), "auto", Settings(horizon=3))
+        return tuning, np.concatenate(
+            [np.sort(column) for each in seen for column in each.values()]
+        )
+
+    before = backtests(columns["value"])
+    after = backtests(np.where(is_held, -3 * columns["value"], columns["value"]))
+    np.testing.assert_allclose(after[1], before[1], atol=1e-5)
+    assert after[0].validation != before[0].validation
