@@ -21,13 +21,20 @@ def read_covariates(covariates: Any, length: int) -> tuple[Floats, dict[str, Fac
         return as_covariates(covariates, length), {}
     numbers, groups = [as_covariates(None, length)], {}
     for name, column in columns.items():
-        try:
-            values = as_floats(column, name)
-        except InputError:
+        if _holds_labels(column):
             groups[str(name)] = Factor.of(column, str(name), length)
         else:
-            numbers.append(as_covariates(values, length))
+            numbers.append(as_covariates(column, length))
     return np.hstack(numbers), groups
+
+
+def _holds_labels(column: Any) -> bool:
+    """Tell whether a column is categorical, or has text that isn't a number."""
+    try:
+        as_floats(column, "covariates")
+    except InputError:
+        return True
+    return getattr(getattr(column, "dtype", None), "name", "") == "category"
 
 
 def by_unit(covariates: Any, codes: Integers, units: Labels) -> tuple[Floats, dict[str, Factor]]:

@@ -1,11 +1,13 @@
 """Fitted dataclasses as JSON's own types, and back, to the bit."""
 
 from dataclasses import fields, is_dataclass
+from functools import cache
 from typing import Any, TypeVar, get_args, get_origin, get_type_hints
 
 import numpy as np
 
 T = TypeVar("T")
+_hints = cache(get_type_hints)
 
 
 def pack(value: Any) -> Any:
@@ -19,7 +21,7 @@ def pack(value: Any) -> Any:
 
 def unpack(kind: type[T], plain: Any) -> T:
     """Undo `pack` for a dataclass, going by its annotations."""
-    return kind(**{name: _field(hint, plain[name]) for name, hint in get_type_hints(kind).items()})
+    return kind(**{name: _field(hint, plain[name]) for name, hint in _hints(kind).items()})
 
 
 def _field(hint: Any, plain: Any) -> Any:

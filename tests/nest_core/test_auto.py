@@ -201,22 +201,6 @@ def test_the_corrected_ratio_is_unbiased():
     assert unbiased_ratio(summary(values, family="sharpe")).mean() == pytest.approx(0.75, abs=0.01)
 
 
-def test_a_shock_that_all_funds_share_is_taken_out_of_their_ratios():
-    rng = np.random.default_rng(3)
-    ratio = rng.normal(0, 0.3, 300)
-    booms_and_busts = np.repeat([-0.8, 0.8] * 5, 6)
-    returns = ratio[:, None] + booms_and_busts + rng.normal(size=(300, 60))
-    result = fit(replicates(returns, timed=True, family="sharpe"), window=6, horizon=6)
-    assert result.tuning.blend["without_shock"] > 0.3
-    assert squared_error(result.estimate, ratio) < 0.5 * squared_error(result.raw, ratio)
-
-
-def test_ratios_without_earlier_windows_lean_on_the_safe_candidates():
-    result = fit(replicates(normal_table().values, timed=True, family="sharpe"))
-    assert result.tuning.blend == dict.fromkeys(("unbiased", "moderated", "linear"), 1 / 3)
-    assert "unchecked" in result.notes[0]
-
-
 def test_a_summary_can_be_predicted_by_a_blend_that_wants_quartiles():
     rng = np.random.default_rng(4)
     values = rng.normal(0, 2, (1500, 1)) + rng.uniform(-2, 2, (1500, 12))

@@ -36,7 +36,7 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
             spike, note = (None, _NO_SPIKE) if gain > _COVARIATES_GAIN else (spike, _NO_USE)
             notes += (note,)
     elif mixture:
-        spike = sparse.find_spike(units, mixture)
+        spike = sparse.find_spike(units, mixture, is_likely=True)
     if spike:
         return Tuning(blend={"spike": 1.0}, notes=notes, state={"spike": pack(spike)})
     return Tuning(blend={"pilot": 1.0}, notes=notes, state=pack(mixture))

@@ -16,18 +16,21 @@ from nest_core.results.state import unpack
 from nest_core.results.tuning import Tuning
 
 _CLEAR_GAIN, _RIVALS_GAIN = 2.0, 4.0
-_LEAST_SPIKE = 0.6
+_LEAST_SPIKE, _PLAIN_SPIKE = 0.6, 0.8
 _MANY = 200
 """Fewer units can't tell hardly any effect from a modest one in all."""
 
 
-def find_spike(units: Summary, rival: Nest) -> SpikeAndSlab | None:
-    """Return a prior with a spike, if the data show one and `rival` isn't clearly likelier."""
+def find_spike(units: Summary, rival: Nest, is_likely: bool) -> SpikeAndSlab | None:
+    """Return a prior with a spike, if the data show one and `rival` isn't clearly likelier.
+
+    Effects with standard errors are often zero, so there a spike `is_likely` and needs less proof.
+    """
     moderation = Moderation.fit(units)
     noise = moderation.apply(units) / units.weight
     squares = np.minimum(units.mean**2 / noise, 1e100)
     # A spike needs many values near zero, and either heavy tails or hardly any effect at all.
-    is_quiet = len(units) >= _MANY and np.minimum(squares, 9).mean() < 1.25
+    is_quiet = is_likely and len(units) >= _MANY and np.minimum(squares, 9).mean() < 1.25
     is_heavy = np.mean(squares**2) > 3 * squares.mean() ** 2
     if np.mean(squares < 1) < 0.68 * _LEAST_SPIKE or not (is_quiet or is_heavy):
         return None
@@ -35,8 +38,9 @@ def find_spike(units: Summary, rival: Nest) -> SpikeAndSlab | None:
     normal = SpikeAndSlab(moderation, 1, *np.array([[plain.centre], [plain.variance**0.5], [1]]))
     spike = SpikeAndSlab.fit(units, moderation)
     own = spike.log_density(units)
+    least = _LEAST_SPIKE if is_likely else _PLAIN_SPIKE
     is_clear = np.sum(own - normal.log_density(units)) > _CLEAR_GAIN
-    if not (is_quiet or (is_clear and spike.mass[0] > _LEAST_SPIKE)):
+    if not (is_quiet or (is_clear and spike.mass[0] > least)):
         return None
     # How well each explains a far-out unit says nothing of a spike, so both get the same help.
     far = -np.log(10 * len(units) * np.hypot(units.mean, np.sqrt(noise)))
@@ -49,10 +53,15 @@ def train(tuning: Tuning) -> Rule:
     """Return the posterior means under the prior in `tuning.state["spike"]`."""
     prior = unpack(SpikeAndSlab, tuning.state["spike"])
 
+    notes = (
+        f"About {prior.mass[0]:.0%} of the true values are zero, or too near it to tell. "
+        "An interval from 0 to 0 means the same.",
+    ) * bool(prior.mass[0] > 0.5)
+
     def rule(new: Sample) -> Estimates:
         posterior = partial(_posterior, prior, summary := new.statistics)
         mean = np.concatenate([posterior(block).mean for block in blocks(len(summary))])
-        return Estimates(mean, 1 / prior.moderation.apply(summary), posterior=posterior)
+        return Estimates(mean, 1 / prior.moderation.apply(summary), {}, posterior, notes=notes)
 
     return rule
 
