@@ -1,6 +1,9 @@
 """A commented study file for a data file, tried before it is handed over."""
 
+import re
+import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,6 +22,7 @@ from nestflow.tasks.init.guessing import guess
 from nestflow.tasks.init.hints import hints
 from nestflow.tasks.init.preview import cautions, raw_values, sentence
 from nestflow.tasks.init.rendering import guessed_lines, hint_line, render
+from nestflow.tasks.init.vocabulary import SUBTOTAL
 from nestflow.tasks.phrases import listed, quoted
 from nestflow.tasks.readers import Wanted, open_table
 from nestflow.tasks.study import InputFile, Study, parse_study
@@ -128,7 +132,8 @@ def _try(found: Guess, data: Path, out: Path) -> tuple[list[str], tuple[str, ...
     while True:
         study = parse_study(render(found, [], data, out), out)
         with trial_ingest(study) as (connection, ingested):
-            if not _refine(found, connection, study, ingested.loads[0].load_id):
+            is_refined = _refine(found, connection, study, ingested.loads[0].load_id)
+            if not (is_refined or _exclude_subtotals(found, ingested.warnings)):
                 return describe(connection, study, ingested), ingested.warnings
 
 
@@ -142,4 +147,16 @@ def _refine(found: Guess, connection: Connection, study: Study, load_id: int) ->
     if is_returns and "scale" not in found.keys and likely_percent(connection):
         found.keys["scale"] = "percent", "the returns are too large to be decimals"
         return True
+    return False
+
+
+def _exclude_subtotals(found: Guess, warnings: tuple[str, ...]) -> bool:
+    """Take the fix that a warning names, where the rows are called totals as well as being sums."""
+    for advice in re.findall(r"exclude = \{.*\}", "\n".join(warnings)):
+        with suppress(tomllib.TOMLDecodeError):
+            [(name, marks)] = tomllib.loads(advice)["exclude"].items()
+            is_sure = name in found.table.names and all(re.fullmatch(SUBTOTAL, m) for m in marks)
+            if is_sure and "exclude" not in found.keys:
+                found.keys["exclude"] = {name: marks}, "these rows are the sums of others"
+                return True
     return False

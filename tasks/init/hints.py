@@ -7,7 +7,7 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Guess
 from nestflow.tasks.init.columns import SampledColumn, correlation
-from nestflow.tasks.init.ids import REPEATED, likeness
+from nestflow.tasks.init.ids import likeness
 from nestflow.tasks.init.measures import quantities
 
 _MOST_COLUMNS = 100
@@ -41,7 +41,8 @@ def _all(found: Guess) -> Iterator[Hint]:
     few = (column for column in others if 1 < column.distinct <= min(20, unit.distinct / 10))
     if cohort := next((column for column in few if column.is_trait_of(unit)), None):
         yield Hint("source", "cohort", cohort.reference, "fit each group apart")
-    if not measured or unit.repeats < REPEATED or found.family == "sharpe":
+    # The effects of a row's other columns can be told only from several rows a unit.
+    if not measured or unit.repeats < 2 or found.family == "sharpe":
         return
     varying = [column for column in others if not column.is_trait_of(unit)]
     labels = [c for c in varying if likeness(c) and c.repeats >= 3]

@@ -1,5 +1,6 @@
 """Which column holds the units."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -98,7 +99,9 @@ def _with_namesakes_apart(unit: SampledColumn, able: list[SampledColumn]) -> lis
     others = (c for c in able if c is not unit and not c.is_numeric and c.repeats >= REPEATED)
     if unit.repeats > 1:
         for other in others:
-            if unit.pairs_with(other) == len(unit.codes):
+            # A player who changed teams has a row for each and a total, and is no namesake.
+            has_totals = any(re.fullmatch(words.SUBTOTAL, t) for t in other.levels.to_pylist())
+            if not has_totals and unit.pairs_with(other) == len(unit.codes):
                 return [unit, other]
     return [unit]
 

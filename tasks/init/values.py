@@ -88,7 +88,7 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Answer]) -> Non
     if len(best) == 2 and weights and not weights[0].is_named("weight|wt"):
         best = [column for column in best if column not in weights] or best
     if len(best) > 1 or (ranks[best[0]] <= Promise.CIRCUMSTANCE and len(numbers) > 1):
-        ordered = sorted(numbers, key=lambda column: -ranks[column])
+        ordered = sorted(numbers, key=lambda c: (-ranks[c], c.words[-1:].isdigit()))
         question = "Which column is the measurement?"
         if unit.repeats < REPEATED:
             question = (

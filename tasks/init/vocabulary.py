@@ -43,6 +43,8 @@ ATTRIBUTE = _holding(
 )
 QUANTITY = _holding("variable|measure|indicator|metric|parameter|analyte")
 """A column that says which of several quantities a row holds."""
+SUBTOTAL = r"(?i)tot|(sub)?total|all|both|\dtm"
+"""Not a column's name but a cell, which marks a row as the sum of others."""
 ARM = "variant|variation|arm"
 CONTROL_ARM = r"control|ctrl|ctl|placebo|untreated|vehicle|sham|wild ?type|wt"
 

@@ -95,14 +95,14 @@ _PROGRAMS: dict[bytes, tuple[str, Callable[[Path, bytes, InputFile], _Read]]] = 
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00": ("Stata", _stata),
     rb"\$FL[23]@": ("SPSS", _spss),
     rb"\x00{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}LIB": ("SAS", _sas),
-    rb"RD[AX][23]\r?\n[AX]\r?\n|X\n\x00\x00\x00[\x02\x03]": ("R", _r),
+    rb"RD[AX][23]\r?\n[AX]\r?\n|X\n\x00{3}[\x02\x03]|A\n[23]\n\d{6}\n\d{6}\n": ("R", _r),
 }
 
 
 def _as_arrow(frame: Any, labels: _Labels) -> pa.Table:
     """Keep a labelled column's codes, which may be ratings, and add its words as NAME_label."""
     names = [str(name) for name in frame.columns]
-    columns = [pa.array(column, from_pandas=True) for _, column in frame.items()]
+    columns = [_as_array(column) for _, column in frame.items()]
     for name, words in labels.items():
         if f"{name}_label" not in names:
             codes = frame[name]
@@ -112,6 +112,13 @@ def _as_arrow(frame: Any, labels: _Labels) -> pa.Table:
             )
             columns.append(pa.array(texts, from_pandas=True))
     return pa.table(columns, names=names)
+
+
+def _as_array(column: Any) -> pa.Array:
+    try:
+        return pa.array(column, from_pandas=True)
+    except pa.ArrowException:  # complex numbers or lists, which mustn't block the other columns
+        return pa.array(column.astype("string"), from_pandas=True)
 
 
 @contextmanager

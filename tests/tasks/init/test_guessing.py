@@ -293,6 +293,15 @@ def test_one_bare_value_a_unit_gets_a_warning(draft):
     assert "no standard error" in draft(RIGHT["an id beside a name"][0]).warnings[-1]
 
 
+def test_rows_that_are_called_totals_and_add_up_are_excluded(draft):
+    teams = ["TOT", "East", "West"] + ["East"] * (N - 3)
+    hits, tries = [30, 10, 20, *PART[3:]], [100, 40, 60, *TOTAL[3:]]
+    written = draft({"Player": ["k0"] * 3 + NAMES[3:], "Tm": teams, "H": hits, "AB": tries})
+    source = load_study(written.path).source
+    assert (source.unit, source.exclude) == ("Player", {"Tm": ("TOT",)})
+    assert not any("twice" in warning for warning in written.warnings)
+
+
 def test_likely_keys_are_comments_that_work(draft):
     prior, desk = np.tile(EFFECT, 4), np.repeat(list("wxyz"), N)
     delay = prior + 3 * (desk == "w") + np.random.default_rng(1).normal(0, 0.3, 4 * N)

@@ -190,6 +190,17 @@ def test_labelled_codes_stay_numbers_beside_their_words(read, tmp_path, program)
     assert cells(result) == [("1", "poor"), ("2", "2"), ("3", "good")]
 
 
+def test_r_dates_count_days_from_1970(read):
+    # In R's text serialisation: data.frame(day = as.Date(c("2022-01-08", NA))).
+    content = (
+        "A 2 262914 131840 787 1 782 2 19000 NA 1026 1 262153 5 class 16 1 262153 4 Date 254 "
+        "1026 1 262153 5 names 16 1 262153 3 day 1026 511 16 1 262153 10 data.frame "
+        "1026 1 262153 9 row.names 13 2 NA -2 254 "
+    )
+    [(day,), (missing,)] = cells(read(content.replace(" ", "\n"), ("day",)))
+    assert (day[:10], missing) == ("2022-01-08", None)
+
+
 def test_an_r_workspace_needs_its_table_named(read, tmp_path, frame):
     names = pd.Index(list("wxyz"), dtype=object)
     rdata.write_rda(tmp_path / "data", {"old": frame.head(1), "new": frame.set_axis(names)})
