@@ -3,7 +3,7 @@
 import numpy as np
 
 from nestflow.tasks.init import vocabulary as words
-from nestflow.tasks.init.choices import Answer, Doubt, Guess
+from nestflow.tasks.init.choices import Choice, Doubt, Guess
 from nestflow.tasks.init.columns import DATE_IN_DIGITS
 from nestflow.tasks.init.ids import Likeness, likeness
 from nestflow.tasks.phrases import quoted
@@ -28,7 +28,7 @@ def choose_label(found: Guess) -> None:
     texts = [c for c in found.free if not c.is_numeric and not c.is_date]
     names = [column for column in texts if column.distinct > unit.distinct / 2]
     for column in sorted(names, key=lambda column: not column.is_named(words.LABEL)):
-        is_name = column.is_named(words.LABEL) and column.distinct <= 1.2 * unit.distinct
+        is_name = column.is_named(words.LABEL) and column.pairs_with(unit) <= 1.5 * unit.distinct
         is_twin = column.distinct > 0.8 * unit.distinct and column.is_trait_of(unit)
         if is_name or (is_twin and unit.is_numeric):
             found.take("label", column, "it gives each unit a name")
@@ -52,8 +52,8 @@ def choose_cohort(found: Guess) -> None:
                     f"Each {quoted(units[0].name)} has a series for each {quoted(column.name)}. "
                     "Should they be kept apart?",
                     [
-                        Answer({"unit": unit, "cohort": column.reference}, "yes: rank within each"),
-                        Answer({"unit": [unit, column.reference]}, "yes: rank all pairs"),
-                        Answer({"unit": unit}, "no: pool them"),
+                        Choice({"unit": unit, "cohort": column.reference}, "yes: rank within each"),
+                        Choice({"unit": [unit, column.reference]}, "yes: rank all pairs"),
+                        Choice({"unit": unit}, "no: pool them"),
                     ],
                 )

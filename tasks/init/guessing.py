@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from nestflow.tasks.errors import InputError
 from nestflow.tasks.init import contrasts, measures, unnamed, wide
 from nestflow.tasks.init.choices import ASKED, Guess
 from nestflow.tasks.init.columns import SampledColumn
@@ -26,6 +27,10 @@ def guess(table: Table, columns: list[SampledColumn], given: Mapping[str, Any]) 
         if key in given:
             names = given[key] if isinstance(given[key], list) else [given[key]]
             found.take(key, [columns[_find(table, name, key)] for name in names], ASKED)
+    if both := next(
+        (k for k in measures.KEYS if found.column(k) in found.roles.get("unit", ())), None
+    ):
+        raise InputError(f"One column can't be both the `unit` and the `{both}`. Change a flag.")
     if given.get("prices"):
         found.keys["prices"] = True, ASKED
     if "time" not in given and not given.get("no_time"):

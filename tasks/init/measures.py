@@ -9,7 +9,7 @@ import numpy as np
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
-from nestflow.tasks.init.choices import Answer, Doubt, Guess, named, offers
+from nestflow.tasks.init.choices import Choice, Doubt, Guess, named, offers
 from nestflow.tasks.init.columns import SampledColumn
 from nestflow.tasks.phrases import listed, quoted
 
@@ -52,7 +52,9 @@ def as_asked(found: Guess) -> bool:
     if given & {"hits", "events"}:
         given.discard("count")
     family = {"weibull": "gamma_rate"}.get(found.given.get("family", ""), found.given.get("family"))
-    if given <= {"value", "count"} and family in (None, "normal", "sharpe"):
+    needed = {"standard_deviation", "count"} - given
+    is_summary = "value" in given and all(_fitting(key, quantities(found)) for key in needed)
+    if given <= {"value", "count"} and family in (None, "normal", "sharpe") and not is_summary:
         return False
     forms = [f for f, (name, _) in FORMS.items() if given <= set(f) and family in (None, name)]
     if not forms:
@@ -72,8 +74,11 @@ def as_asked(found: Guess) -> bool:
         able = [column for column in numbers if _can_be(key, column)]
         if key == "trials" and first:
             able = [column for column in able if relations.never_exceeds(first, column)]
-        if key == "exposure" and not named(key, able):
-            break
+        if key == "exposure":
+            plain = [c for c in able if not (c.is_binary or c.is_named(words.CIRCUMSTANCE))]
+            able = named(key, able) or named("trials", able) or (plain if len(plain) == 1 else [])
+            if not able:
+                break
         if not able:
             raise InputError(
                 f"No column can be the `{key}`. Name one with --{key.replace('_', '-')}."
@@ -86,7 +91,8 @@ def as_asked(found: Guess) -> bool:
 def by_names(found: Guess) -> bool:
     """Choose the form whose columns are named as they usually are, if there is one."""
     numbers = quantities(found)
-    for form in list(FORMS)[:-1]:
+    family = found.given.get("family")
+    for form in (form for form in list(FORMS)[:-1] if family in (None, FORMS[form][0])):
         options = {key: _fitting(key, numbers) for key in form}
         if form == ("estimate", "standard_error") and len(options["standard_error"]) == 1:
             options["estimate"] = _beside(options["standard_error"][0], numbers)
@@ -96,7 +102,8 @@ def by_names(found: Guess) -> bool:
             for key, columns in options.items():
                 _take_one(found, key, columns, "by its name")
             return finish_form(found, form)
-    _doubt_half_forms(numbers)
+    if family is None:
+        _doubt_half_forms(numbers)
     return False
 
 
@@ -159,7 +166,7 @@ def _doubt_half_forms(numbers: Columns) -> None:
                 f"Is {quoted(spreads[0].name)} the uncertainty of {quoted(estimates[0].name)}? If "
                 "it is the spread of single measurements, nestflow needs it as a standard "
                 "deviation, with a column of how many there were.",
-                [Answer(keys, "it is"), Answer({"value": estimates[0].reference}, "leave it out")],
+                [Choice(keys, "it is"), Choice({"value": estimates[0].reference}, "leave it out")],
             )
     hits = _fitting("hits", [c for c in numbers if not c.is_binary])
     misses = [c for c in numbers if c.is_count and not c.is_binary and c.is_named(words.FAILURES)]
@@ -188,6 +195,6 @@ def finish_form(found: Guess, form: tuple[str, ...]) -> bool:
             raise Doubt(
                 f"{quoted(estimate.name)} looks like a ratio, whose interval is even only in logs. "
                 "It is best to put their logs in the file. Use the three columns as they are?",
-                [Answer(keys, "standard errors will be rough")],
+                [Choice(keys, "standard errors will be rough")],
             )
     return True

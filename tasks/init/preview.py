@@ -59,10 +59,8 @@ def sentence(found: Guess) -> str:
 
 
 def _name(found: Guess, key: str) -> str:
-    columns = found.roles[key]
-    return " and ".join(
-        quoted(c.name) if c.name else f"name in column {c.reference}" for c in columns
-    )
+    columns, place = found.roles[key], "name in column" if key == "unit" else "column"
+    return " and ".join(quoted(c.name) if c.name else f"{place} {c.reference}" for c in columns)
 
 
 def cautions(found: Guess) -> Iterator[str]:

@@ -54,7 +54,9 @@ def is_centred(triple: Triple, *, in_logs: bool = False) -> bool:
     if not rows.size or (in_logs and (rows <= 0).any()):
         return False
     middle, lower, upper = np.log(rows) if in_logs else rows
-    return np.mean(np.abs(lower + upper - 2 * middle) < 0.05 * (upper - lower)) > 0.8
+    # Three steady columns can stand evenly apart by chance, but won't move together.
+    slack = np.minimum(0.05 * (upper - lower), 0.4 * np.std(middle))
+    return np.mean(np.abs(lower + upper - 2 * middle) < slack) > 0.8
 
 
 def intervals(columns: Sequence[SampledColumn]) -> Iterator[Triple]:

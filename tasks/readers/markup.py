@@ -52,7 +52,7 @@ def open_markup(file: TextFile, settings: InputFile, wanted: Wanted) -> Table:
     return table
 
 
-class _Cells:
+class _PageTable:
     """One table's cells, each as the pieces of its text."""
 
     def __init__(self) -> None:
@@ -99,15 +99,15 @@ class _Cells:
 class _Page(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
-        self.tables: list[_Cells] = []
-        self.unclosed: list[_Cells] = []
+        self.tables: list[_PageTable] = []
+        self.unclosed: list[_PageTable] = []
         self.is_unseen = False
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         tag = tag.removeprefix("ss:")
         self.is_unseen = tag in _UNSEEN or (self.is_unseen and tag not in _CELLS)
         if tag == "table":
-            self.tables.append(_Cells())
+            self.tables.append(_PageTable())
             self.unclosed.append(self.tables[-1])
         elif self.unclosed and tag in _ROWS:
             self.unclosed[-1].add_row()

@@ -269,6 +269,7 @@ def test_a_flag_settles_a_role_and_the_rest_follows(draft, flags, expected):
     ("flags", "words"),
     [
         ({"unit": ["conty"]}, r'no column "conty" for `--unit`.*Did you mean "county"'),
+        ({"unit": ["deaths"], "value": "deaths"}, "both the `unit` and the `value`"),
         ({"family": "poison"}, 'Did you mean "poisson"'),
         ({"hits": "deaths", "family": "sharpe"}, "--hits and --family don't go together"),
     ],
@@ -276,6 +277,18 @@ def test_a_flag_settles_a_role_and_the_rest_follows(draft, flags, expected):
 def test_a_wrong_flag_is_named(draft, flags, words):
     with pytest.raises(InputError, match=words):
         draft(RIGHT["namesakes in other states"][0], **flags)
+
+
+@pytest.mark.parametrize(
+    ("kind", "flags", "expected"),
+    [
+        ("unnamed counts", {"events": "Tote"}, {"events": "Tote", "exposure": "Behandelte"}),
+        ("summaries", {"value": "mean_yield"}, RIGHT["summaries"][1]),
+        ("ratings", {"unit": ["userId"]}, {"unit": "userId", "value": "rating"}),
+    ],
+)
+def test_a_flag_keeps_what_still_holds_and_no_more(draft, kind, flags, expected):
+    assert roles(draft(RIGHT[kind][0], **flags)) == {"unit": RIGHT[kind][1]["unit"], **expected}
 
 
 def test_a_control_arm_makes_a_contrast(draft):
