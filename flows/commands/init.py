@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from nestflow.flows.commands import Commands, add_command
 
 if TYPE_CHECKING:
-    from nestflow.tasks.init.choices import Choice, Doubt
+    from nestflow.tasks.init.choices import Doubt, Reply
 
 _COLUMNS = {
     "value": "the column of measurements, returns or prices",
@@ -89,7 +89,7 @@ def init(arguments: Namespace) -> None:
     print(f"\nLook it over, then: nestflow run {path}")
 
 
-def _ask(doubt: "Doubt") -> "Choice":
+def _ask(doubt: "Doubt") -> "Reply":
     """Put a question until it is answered with a number or a column's name."""
     from nestflow.tasks.errors import InputError
 

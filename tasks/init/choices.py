@@ -15,7 +15,7 @@ ASKED = "as you asked"
 _SHOWN = 12
 
 
-class Choice(NamedTuple):
+class Reply(NamedTuple):
     """The keys that would settle a doubt, and what helps a user to choose them."""
 
     keys: Mapping[str, Any]
@@ -36,7 +36,7 @@ class Choice(NamedTuple):
 class Doubt(InputError):
     """A table can be read in several ways. The message lists the flag for each."""
 
-    def __init__(self, question: str, answers: Sequence[Choice]) -> None:
+    def __init__(self, question: str, answers: Sequence[Reply]) -> None:
         self.question, self.answers = question, answers
         width = max(len(answer.flags) for answer in answers[:_SHOWN])
         self.lines = [f"{answer.flags:{width}}  {answer.about}" for answer in answers]
@@ -45,13 +45,13 @@ class Doubt(InputError):
         super().__init__("\n  ".join(lines))
 
 
-def offers(key: str, columns: Iterable[SampledColumn]) -> list[Choice]:
+def offers(key: str, columns: Iterable[SampledColumn]) -> list[Reply]:
     """Return an answer for each column that might have a role."""
     answers = []
     for column in columns:
         examples = ", ".join(quoted(text, 20) for text in column.levels[:3].to_pylist())
         about = f"{column.distinct:,} distinct, such as {examples}"
-        answers.append(Choice({key: column.reference}, about))
+        answers.append(Reply({key: column.reference}, about))
     return answers
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from nestflow.tasks.init import vocabulary as words
-from nestflow.tasks.init.choices import Choice, Doubt, Guess
+from nestflow.tasks.init.choices import Doubt, Guess, Reply
 from nestflow.tasks.init.columns import DATE_IN_DIGITS
 from nestflow.tasks.init.ids import Likeness, likeness
 from nestflow.tasks.phrases import quoted
@@ -52,8 +52,8 @@ def choose_cohort(found: Guess) -> None:
                     f"Each {quoted(units[0].name)} has a series for each {quoted(column.name)}. "
                     "Should they be kept apart?",
                     [
-                        Choice({"unit": unit, "cohort": column.reference}, "yes: rank within each"),
-                        Choice({"unit": [unit, column.reference]}, "yes: rank all pairs"),
-                        Choice({"unit": unit}, "no: pool them"),
+                        Reply({"unit": unit, "cohort": column.reference}, "yes: rank within each"),
+                        Reply({"unit": [unit, column.reference]}, "yes: rank all pairs"),
+                        Reply({"unit": unit}, "no: pool them"),
                     ],
                 )

@@ -4,7 +4,7 @@ import re
 
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.init import vocabulary as words
-from nestflow.tasks.init.choices import Choice, Doubt, Guess, offers
+from nestflow.tasks.init.choices import Doubt, Guess, Reply, offers
 from nestflow.tasks.init.columns import SampledColumn
 from nestflow.tasks.init.wide import stem_of
 from nestflow.tasks.phrases import listed, quoted
@@ -39,7 +39,7 @@ def between_rows(found: Guess) -> None:
             _set_sides(found, column, {"control": control})
             return
         if column.is_named(words.ARM) and "unit" not in found.given:
-            pooled = Choice({"unit": found.keys["unit"][0]}, "neither: pool them")
+            pooled = Reply({"unit": found.keys["unit"][0]}, "neither: pool them")
             raise Doubt(_question(column), [*_controls(column), pooled])
 
 
@@ -66,7 +66,7 @@ def _set_sides(found: Guess, group: SampledColumn, sides: dict[str, str]) -> Non
     for side in _SIDES:
         rest = [arm for arm in _arms(group) if arm not in sides.values()]
         if side not in sides and len(rest) > 1:
-            answers = [Choice({side: arm}, "other rows are left out") for arm in rest]
+            answers = [Reply({side: arm}, "other rows are left out") for arm in rest]
             raise Doubt(f"Which {quoted(group.name)} is the {side}?", answers)
         found.contrast[side] = sides[side] if side in sides else rest[0]
 
@@ -81,9 +81,9 @@ def _control_of(column: SampledColumn) -> str | None:
     return control[0] if len(control) == 1 < len(arms) else None
 
 
-def _controls(column: SampledColumn) -> list[Choice]:
+def _controls(column: SampledColumn) -> list[Reply]:
     keys = ({"group": column.reference, "control": arm} for arm in _arms(column))
-    return [Choice(one, "estimate the difference from it") for one in keys]
+    return [Reply(one, "estimate the difference from it") for one in keys]
 
 
 def _question(column: SampledColumn) -> str:

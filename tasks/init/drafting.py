@@ -16,7 +16,7 @@ from nestflow.tasks.errors import InputError, suggest
 from nestflow.tasks.families import FAMILIES
 from nestflow.tasks.ingest.files import name_of
 from nestflow.tasks.ingest.plausibility import likely_codes, likely_percent
-from nestflow.tasks.init.choices import ASKED, Choice, Doubt, Guess
+from nestflow.tasks.init.choices import ASKED, Doubt, Guess, Reply
 from nestflow.tasks.init.columns import sample_columns
 from nestflow.tasks.init.guessing import guess
 from nestflow.tasks.init.hints import hints
@@ -32,7 +32,7 @@ from nestflow.tasks.study.models import safe_name
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
 _READING_KEYS = ("sheet", "table", "block", "encoding", "header_row")
 
-Ask = Callable[[Doubt], Choice]
+Ask = Callable[[Doubt], Reply]
 
 
 @dataclass(frozen=True)

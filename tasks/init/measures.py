@@ -9,7 +9,7 @@ import numpy as np
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
-from nestflow.tasks.init.choices import Choice, Doubt, Guess, named, offers
+from nestflow.tasks.init.choices import Doubt, Guess, Reply, named, offers
 from nestflow.tasks.init.columns import SampledColumn
 from nestflow.tasks.phrases import listed, quoted
 
@@ -166,7 +166,7 @@ def _doubt_half_forms(numbers: Columns) -> None:
                 f"Is {quoted(spreads[0].name)} the uncertainty of {quoted(estimates[0].name)}? If "
                 "it is the spread of single measurements, nestflow needs it as a standard "
                 "deviation, with a column of how many there were.",
-                [Choice(keys, "it is"), Choice({"value": estimates[0].reference}, "leave it out")],
+                [Reply(keys, "it is"), Reply({"value": estimates[0].reference}, "leave it out")],
             )
     hits = _fitting("hits", [c for c in numbers if not c.is_binary])
     misses = [c for c in numbers if c.is_count and not c.is_binary and c.is_named(words.FAILURES)]
@@ -195,6 +195,6 @@ def finish_form(found: Guess, form: tuple[str, ...]) -> bool:
             raise Doubt(
                 f"{quoted(estimate.name)} looks like a ratio, whose interval is even only in logs. "
                 "It is best to put their logs in the file. Use the three columns as they are?",
-                [Choice(keys, "standard errors will be rough")],
+                [Reply(keys, "standard errors will be rough")],
             )
     return True

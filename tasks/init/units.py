@@ -7,7 +7,7 @@ import numpy as np
 
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.init import vocabulary as words
-from nestflow.tasks.init.choices import Choice, Doubt, Guess, offers
+from nestflow.tasks.init.choices import Doubt, Guess, Reply, offers
 from nestflow.tasks.init.columns import SampledColumn
 from nestflow.tasks.init.ids import REPEATED, Likeness, likeness
 from nestflow.tasks.phrases import listed
@@ -125,7 +125,7 @@ def _choose_repeated(
         answers = offers("unit", dict.fromkeys([best, *rivals, *ordered, *singles]))
         if rivals and rivals[0] in repeated and not rivals[0].is_trait_of(best):
             both = [best.reference, rivals[0].reference]
-            answers.append(Choice({"unit": both}, f"{best.pairs_with(rivals[0]):,} pairs"))
+            answers.append(Reply({"unit": both}, f"{best.pairs_with(rivals[0]):,} pairs"))
         raise Doubt("Which column holds the units to compare?", answers)
     found.take("unit", best, "it looks like an id")
 

@@ -4,7 +4,7 @@ from itertools import permutations
 
 from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
-from nestflow.tasks.init.choices import Choice, Doubt, Guess, named, offers
+from nestflow.tasks.init.choices import Doubt, Guess, Reply, named, offers
 from nestflow.tasks.init.ids import Likeness, likeness
 from nestflow.tasks.init.measures import Columns, finish_form, quantities
 from nestflow.tasks.phrases import quoted
@@ -34,7 +34,7 @@ def _by_ratio(found: Guess, numbers: Columns) -> bool:
         [(roles, why)] = readings
         return _take_all(found, tuple(roles), list(roles.values()), why)
     if readings:
-        answers = [Choice({k: c.reference for k, c in one.items()}, why) for one, why in readings]
+        answers = [Reply({k: c.reference for k, c in one.items()}, why) for one, why in readings]
         raise Doubt("What is measured?", answers + offers("value", numbers))
     return False
 
@@ -63,7 +63,7 @@ def _counts_by_values(found: Guess, numbers: Columns) -> bool:
             return _take_all(found, form, pairs[0], why)
     if pairs and is_hinted:
         answers = [
-            Choice({"hits": part.reference, "trials": whole.reference}, "a count out of a total")
+            Reply({"hits": part.reference, "trials": whole.reference}, "a count out of a total")
             for part, whole in pairs
         ]
         raise Doubt("What is measured?", answers + offers("value", numbers))

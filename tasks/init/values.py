@@ -7,7 +7,7 @@ import numpy as np
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
-from nestflow.tasks.init.choices import Choice, Doubt, Guess, named, offers
+from nestflow.tasks.init.choices import Doubt, Guess, Reply, named, offers
 from nestflow.tasks.init.columns import SampledColumn
 from nestflow.tasks.init.ids import REPEATED
 from nestflow.tasks.init.measures import quantities
@@ -46,7 +46,7 @@ def promise(column: SampledColumn, unit: SampledColumn) -> Promise:
     return Promise.CODED if column.is_binary or is_coded else Promise.POSSIBLE
 
 
-def choose_value(found: Guess, also: list[Choice]) -> None:
+def choose_value(found: Guess, also: list[Reply]) -> None:
     """Take the measurement and choose its family. `also` are answers to offer in a doubt."""
     unit = found.roles["unit"][0]
     if "value" not in found.roles:
@@ -61,7 +61,7 @@ def choose_value(found: Guess, also: list[Choice]) -> None:
         found.set_family("binomial", "each row is one trial, which succeeds or fails")
 
 
-def _choose_column(found: Guess, unit: SampledColumn, also: list[Choice]) -> None:
+def _choose_column(found: Guess, unit: SampledColumn, also: list[Reply]) -> None:
     numbers = quantities(found)
     if not numbers:
         raise InputError(f"None of the columns {listed(found.table.names)} holds measurements.")
@@ -179,7 +179,7 @@ def price_doubt(question: str) -> Doubt:
     return Doubt(
         question,
         [
-            Choice({"prices": True}, "yes: estimate Sharpe ratios of the returns"),
-            Choice({"family": "normal"}, "no: estimate the mean level"),
+            Reply({"prices": True}, "yes: estimate Sharpe ratios of the returns"),
+            Reply({"family": "normal"}, "no: estimate the mean level"),
         ],
     )

@@ -10,7 +10,7 @@ import numpy as np
 
 from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
-from nestflow.tasks.init.choices import Choice, Doubt, Guess, offers
+from nestflow.tasks.init.choices import Doubt, Guess, Reply, offers
 from nestflow.tasks.init.columns import DATE, DATE_IN_DIGITS, SampledColumn, correlation
 from nestflow.tasks.init.context import choose_label
 from nestflow.tasks.init.ids import REPEATED, Likeness, likeness
@@ -21,7 +21,7 @@ from nestflow.tasks.readers.cells import TOTAL
 from nestflow.tasks.readers.levels import CLOSING_PRICES
 from nestflow.tasks.readers.table import fold
 
-REPLICATES = Choice({"layout": "wide"}, "all columns of numbers measure the same thing")
+REPLICATES = Reply({"layout": "wide"}, "all columns of numbers measure the same thing")
 _TICKER = r"\^?[A-Z][A-Z\d]{0,5}([.=-][A-Z]{1,3})?"
 
 
@@ -41,10 +41,10 @@ def by_period(found: Guess) -> bool:
         raise Doubt(
             "These look like the quotes of one security, and nestflow compares many. Put each "
             "one's closing price in a column of its own. Or is each column a unit?",
-            [Choice({"layout": "wide"}, "each column is a unit")],
+            [Reply({"layout": "wide"}, "each column is a unit")],
         )
     if len(found.table.blocks) > 1 and not found.table.block and "layout" not in found.given:
-        blocks = [Choice({"block": name}, "only those under it") for name in found.table.blocks]
+        blocks = [Reply({"block": name}, "only those under it") for name in found.table.blocks]
         raise Doubt("The header has two rows. Which columns are compared?", [*blocks, REPLICATES])
     _spread(found, numbers, "a row a period, a column a unit")
     _judge_levels(found, time)
