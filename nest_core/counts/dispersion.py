@@ -109,7 +109,8 @@ class Dispersion:
     def excess(self, scatter: Scatter, n_groups: int) -> Floats:
         """Return how many times more a group's rows vary than luck could explain; mostly zero."""
         excess = np.zeros(n_groups)
-        np.maximum.at(excess, scatter.group, scatter.ratio / self._limit(scatter) - 1)
+        beyond = (scatter.ratio - self._limit(scatter)) / self._ratio(scatter)
+        np.maximum.at(excess, scatter.group, beyond)
         return excess
 
     def pool(

@@ -1,13 +1,15 @@
 """Units that drift: the state-space filter for means, on working responses of the link."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from nest_core.arrays import Floats
 from nest_core.counts.dispersion import Dispersion
-from nest_core.counts.pooling import NetRows
+from nest_core.counts.prior import RatePrior
+from nest_core.counts.rows import CountRows
+from nest_core.counts.totals import Counts
 from nest_core.panel.cells import Cells
 from nest_core.panel.filter import StateSpace
 from nest_core.panel.likelihood import fit_state_space, regress_levels
@@ -17,63 +19,75 @@ _MOST_CELLS = 30_000
 
 @dataclass(frozen=True)
 class Drift:
-    """The filter's model.
+    """The filter, and a flexible prior that mends its normal one.
 
     Attributes:
-        slopes: of the levels' centre, on a constant and the link of the flexible prior's mean.
-        correction: what the link needs added for the filter to expect the events that were seen.
+        slopes: of the levels' centre, on a constant, the covariates and the kind's effect.
+        so_far: the prior of a unit's average rate so far. Like `Recent`'s, it ignores size.
     """
 
     model: StateSpace
     slopes: Floats
-    correction: float
+    so_far: RatePrior
+    dispersion: Dispersion
 
     @classmethod
     def fit(
-        cls, net: NetRows, dispersion: Dispersion, rate: Floats, prior_rate: Floats, seed: int
+        cls, rows: CountRows, kind: Floats | None, dispersion: Dispersion, seed: int
     ) -> Self | None:
-        """Return the model, or None if the units don't clearly drift.
-
-        `rate` and `prior_rate` are each unit's posterior and prior mean, were there no drift.
-        """
-        law, cells = net.rows.law, _working(net, dispersion, rate)
-        if cells.count.max() < 3:
+        """Fit rows that are one a unit and period. Return None unless the units clearly drift."""
+        if np.bincount(rows.unit).max() < 3:
             return None
-        typical = float(np.mean(law.link(prior_rate)))
-        design = np.column_stack([np.ones(len(rate)), law.link(prior_rate) - typical])
+        rows, counts = _unbatched(rows, kind, dispersion)
+        so_far = RatePrior.fit(counts, seed, by_size=False)
+        cells = _working(rows, so_far.estimate(counts)[0], dispersion.unevenness)
+        design = _design(so_far, counts)
         model = fit_state_space(cells, design, seed, _MOST_CELLS, noise=1.0)
         if not model.drifting:
             return None
-        slopes, _ = regress_levels(model, model.evidence(cells), design)
-        slopes[0] -= slopes[1] * typical
-        return cls(model, slopes, 0.0)
+        return cls(
+            model, regress_levels(model, model.evidence(cells), design)[0], so_far, dispersion
+        )
 
     def forecast(
-        self,
-        net: NetRows,
-        dispersion: Dispersion,
-        rate: Floats,
-        prior_rate: Floats,
-        end: int,
-        horizon: int,
+        self, rows: CountRows, kind: Floats | None, end: int, horizon: int
     ) -> tuple[Floats, Floats]:
-        """Return each unit's mean rate from period `end` on, and the variance of its link."""
-        law, cells = net.rows.law, _working(net, dispersion, rate)
-        centre = self.slopes[0] + self.slopes[1] * law.link(prior_rate)
-        wait = np.maximum(end - net.rows.last_period(), 1).astype(float)
-        link, variance = self.model.forecast(self.model.evidence(cells), centre, wait, horizon)
-        link = link + law.skew(law.rate(link)) * (variance + self.model.passing) / 2
-        return law.rate(np.clip(link, *law.link_range)), variance + self.model.passing / horizon
+        """Return each unit's mean rate from period `end` on, and the variance of its link.
+
+        The filter and the flexible prior both estimate the average so far. The forecast moves by
+        their difference, which vanishes where counts are large.
+        """
+        (rows, counts), law, model = _unbatched(rows, kind, self.dispersion), rows.law, self.model
+        rate, centre = self.so_far.estimate(counts)[0], _design(self.so_far, counts) @ self.slopes
+        cells = _working(rows, rate, 0)
+        past = model.average(cells, model.evidence(cells), centre)
+        cells = _working(rows, rate, self.dispersion.unevenness)
+        wait = np.maximum(end - cells.last(cells.period), 1)
+        future = model.forecast(model.evidence(cells), centre, wait, horizon)
+        spread = future.variance + model.passing - past.variance
+        link = law.link(rate) + future.mean - past.mean + law.skew(rate) * spread / 2
+        return law.rate(np.clip(link, *law.link_range)), future.variance
 
 
-def _working(net: NetRows, dispersion: Dispersion, rate: Floats) -> Cells:
-    """Return each cell's link, to first order about its likely rate, and the precision of that."""
-    rows, law = net.rows, net.rows.law
+def _unbatched(
+    rows: CountRows, kind: Floats | None, dispersion: Dispersion
+) -> tuple[CountRows, Counts]:
+    """Return the rows with each batch of events counting as one, and the units' plain totals."""
+    weight = Dispersion(dispersion.batching).weights(rows, np.zeros(1))
+    return rows.weighted(weight), replace(rows.totals(), kind=kind)
+
+
+def _design(prior: RatePrior, counts: Counts) -> Floats:
+    kind = [] if counts.kind is None else [counts.kind[:, 0]]
+    return np.column_stack([np.ones(len(counts)), prior.covariates(counts.sides[:, 1:]), *kind])
+
+
+def _working(rows: CountRows, rate: Floats, unevenness: float) -> Cells:
+    """Return each cell's link and its precision, to first order about the cell's likely rate."""
     assert rows.period is not None
-    rows = rows.weighted(Dispersion(dispersion.batching).weights(rows, rate[rows.unit]))
-    around = rate[rows.unit]
-    if dispersion.unevenness:
-        a, b = law.prior(law.link(around), np.array(1 / dispersion.unevenness))
+    law, around = rows.law, rate[rows.unit]
+    if unevenness:
+        a, b = law.prior(law.link(around), np.array(1 / unevenness))
         around = law.mean(a + rows.events, b + law.rest(rows.events, rows.size))
     weight = rows.size * law.variance(around)
     value = law.link(around) + (rows.events - rows.size * around) / weight

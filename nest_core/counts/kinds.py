@@ -61,13 +61,15 @@ class Kinds:
             offset = known[rows.unit] + without.sum(axis=0)
             net = rows.shifted(offset, rough.rates(counts)).totals()
             rough = RoughPrior.fit(replace(net, blur=counts.blur))
-        kind = np.zeros((len(counts), 2))
-        kind[rows.unit] = np.column_stack([without.sum(axis=0), doubt.sum(axis=0)])
+        kind = np.zeros((len(counts), 3))
+        kind[rows.unit, 0], kind[rows.unit, 2] = without.sum(axis=0), doubt.sum(axis=0)
         return cls(effects, variances), replace(counts, kind=kind)
 
     def mark(self, counts: Counts, codes: Integers) -> Counts:
         """Return the counts with their kinds' effects."""
-        kind = np.zeros((len(counts), 2))
+        kind = np.zeros((len(counts), 3))
         for effect, variance, code in zip(self.effects, self.variances, codes.T, strict=True):
-            kind += np.column_stack([effect, variance])[np.minimum(code, len(effect) - 1)]
+            is_level = np.arange(len(effect)) < len(effect) - 1
+            table = np.column_stack([effect, variance * is_level, variance * ~is_level])
+            kind += table[np.minimum(code, len(effect) - 1)]
         return replace(counts, kind=kind)

@@ -20,6 +20,8 @@ _WEAKEST, _STRONGEST = -6.0, 16.0
 _PRIOR_DEVIATIONS = (2.0, 1.5, 2.5, 1.0, 1.0)
 _KNOWN_WELL = 0.12
 """A standard error of the log strength that hardly widens an interval."""
+_AVERSION = 0.7
+"""Near zero the prior of a spread τ goes as τ^(2·this − 1). At ½, intervals cover too seldom."""
 _NODES = np.array([-np.sqrt(3), 0, np.sqrt(3)])
 _NODE_WEIGHTS = np.array([1, 4, 1]) / 6
 
@@ -145,7 +147,7 @@ class ConjugateMixture:
         """Return weighted copies of a single component that stand for its strength's posterior.
 
         The likeliest spread is often none at all, which would make every interval a point. So it
-        gets a half-Cauchy prior, and three of its quantiles make a Gauss–Hermite rule.
+        gets a weak prior, and three of its quantiles make a Gauss–Hermite rule.
         """
         error = (np.sum(self._likelihood(units)[1]()[1] ** 2) + 0.5) ** -0.5
         if error < _KNOWN_WELL:
@@ -155,7 +157,7 @@ class ConjugateMixture:
         logs = np.logaddexp(update.log_marginal, units.log_background) @ units.weight
         # As in restricted likelihood, the centre and the slopes are integrated out.
         logs -= (1 + len(self.slopes)) / 2 * np.log1p(_information(units, update).sum(axis=1))
-        logs -= np.logaddexp(grid / 2, -grid / 2)
+        logs -= np.logaddexp(_AVERSION * grid, -grid / 2)
         fine = np.linspace(grid[0], grid[-1], 400)
         mass = np.cumsum(np.exp(np.interp(fine, grid, logs - logs.max())))
         nodes = np.interp(ndtr(_NODES) * mass[-1], mass, fine)

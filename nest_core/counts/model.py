@@ -27,7 +27,11 @@ class RateGuesses(NamedTuple):
 
 @dataclass(frozen=True)
 class Recent:
-    """The prior of totals that are weighted by recency."""
+    """The prior of totals that are weighted by recency.
+
+    It ignores size. Over time a lucky unit may be given more trials, and then its size tells the
+    same luck a second time.
+    """
 
     half_life: float
     prior: RatePrior
@@ -70,13 +74,12 @@ class CountModel:
         return cls(pooling, kinds, prior, horizon, half_life), net
 
     def with_recent(self, net: NetRows, half_life: float, seed: int) -> Self:
-        prior = RatePrior.fit(self.totals(net, half_life), seed)
+        prior = RatePrior.fit(self.totals(net, half_life), seed, by_size=False)
         return replace(self, recent=Recent(half_life, prior))
 
     def with_drift(self, net: NetRows, seed: int) -> Self:
-        counts = self.totals(net)
-        rates = self.prior.estimate(counts)[0], self.prior.means(counts)
-        return replace(self, drift=Drift.fit(net, self.pooling.dispersion, *rates, seed))
+        drift = Drift.fit(net.rows, self.totals(net).kind, self.pooling.dispersion, seed)
+        return replace(self, drift=drift)
 
     def with_transform(self, net: NetRows, seed: int) -> Self:
         typical = float(net.rows.law.rate(np.array(self.prior.typical)))
@@ -98,9 +101,8 @@ class CountModel:
                 0
             ]
         if self.drift is not None and self.horizon and net.rows.period is not None:
-            by_name["drift"], variance = self.drift.forecast(
-                net, self.pooling.dispersion, exact, self.prior.means(counts), end, self.horizon
-            )
+            forecast = self.drift.forecast(net.rows, counts.kind, end, self.horizon)
+            by_name["drift"], variance = forecast
         return RateGuesses(by_name, counts, is_outlier, variance)
 
     def posterior(self, guesses: RateGuesses, rate: Floats, units: Selection) -> RatePosterior:
@@ -108,13 +110,12 @@ class CountModel:
 
         The move widens them too, so that they cover the truth whichever candidate is right.
         """
-        law, offsets = guesses.counts.law, self.pooling.offsets
-        shock = 0.0 if offsets is None else offsets.error**2
+        law = guesses.counts.law
         link = law.link(rate[units])
         if guesses.variance is None:
             posterior = self.prior.posterior(guesses.counts.take(units))
             move = link - law.link(guesses.by_name["exact"][units])
-            return posterior.moved(move, move**2 + shock) if shock or move.any() else posterior
+            return posterior.moved(move, move**2) if move.any() else posterior
         move = link - law.link(guesses.by_name["drift"][units])
-        a, b = law.prior(link[None], 1 / (guesses.variance[units] + move**2 + shock)[None])
+        a, b = law.prior(link[None], 1 / (guesses.variance[units] + move**2)[None])
         return RatePosterior(law, np.ones(a.shape), a, b, guesses.is_outlier[units])

@@ -34,6 +34,7 @@ class Offsets:
         slopes: on the controls, and then on whether each is missing.
         levels: the effects of each column of `CountRows.labels`.
         units: the prior of the units' effects.
+        weight: the size of each period.
         expected: the shock that the periods' effects are measured from.
         error: how far that forecast may miss.
     """
@@ -43,8 +44,9 @@ class Offsets:
     levels: list[Floats]
     intercept: float
     units: RoughPrior
-    expected: float = 0.0
-    error: float = 0.0
+    weight: Floats
+    expected: float
+    error: float
 
     @classmethod
     def fit(cls, rows: CountRows, horizon: int | None) -> Self:
@@ -63,16 +65,17 @@ class Offsets:
                 lambda move: rows.size @ rows.law.rate(link + move) / events - 1, -reach, reach
             )
 
-        move, expected, error = evening(own), 0.0, 0.0
+        move, expected, error, weight = evening(own), 0.0, 0.0, np.empty(0)
         if rows.period is not None:
             shocks, period = levels[-1], rows.labels[:, -1]
             weight = np.bincount(period, rows.given, len(shocks))
-            expected = move - (move := evening(own + shocks[period]))
+            but_for_shocks = evening(own + shocks[period])
+            move, expected = but_for_shocks, move - but_for_shocks
             if horizon is not None:
                 expected, error = forecast_shock(shocks, weight, horizon)
             shocks[weight > 0] -= expected
         units = replace(fit.prior, centre=float(fit.centre + move + expected))
-        return cls(usual, fit.slopes / fit.scale, levels, -move, units, expected, error)
+        return cls(usual, fit.slopes / fit.scale, levels, -move, units, weight, expected, error)
 
     def of(self, rows: CountRows) -> Floats:
         """Return each row's offset. A level that is missing, or new, has the usual effect."""

@@ -40,14 +40,17 @@ class RatePrior:
     covariances: list[Floats] = field(default_factory=list)
 
     @classmethod
-    def fit(cls, counts: Counts, seed: int) -> Self:
+    def fit(cls, counts: Counts, seed: int, by_size: bool = True) -> Self:
         """Fit ever larger structures for as long as they pay, on a subsample of a large cohort."""
         chosen, weight = counts.choose(_TUNING_UNITS, seed)
         some = counts.take(chosen)
         rough = RoughPrior.fit(some, weight)
-        sizes, covariates = Standardiser.fit(some.sides[:, :1]), Standardiser.fit(some.sides[:, 1:])
+        sizes, covariates = (
+            Standardiser.fit(some.sides[:, : int(by_size)]),
+            Standardiser.fit(some.sides[:, 1:]),
+        )
         prior = cls(rough.centre, sizes, covariates)
-        units = prior._observe(some, weight, is_fitted=True)
+        units = prior._observe(some, weight)
         fits = prior._search(units, rough.variance)
         merits = np.array([_merit(fit) for fit in fits])
         shares = np.exp(merits - merits.max())
@@ -65,7 +68,7 @@ class RatePrior:
     def refit(self, counts: Counts) -> Self:
         """Fit the weightiest structure alone to part of the same data: a quick stand-in."""
         counts = counts.take(counts.size > 0)
-        units = self._observe(counts, np.ones(len(counts)), is_fitted=True)
+        units = self._observe(counts, np.ones(len(counts)))
         return self._with([(self.mixtures[0].fitted(units)[0], 1.0)], units)
 
     def posterior(self, counts: Counts) -> RatePosterior:
@@ -110,7 +113,7 @@ class RatePrior:
         means = (np.exp(log_share) * counts.law.rate(update.centre)).sum(axis=0)
         return np.broadcast_to(means, len(counts))
 
-    def _observe(self, counts: Counts, weight: Floats, is_fitted: bool = False) -> Observed:
+    def _observe(self, counts: Counts, weight: Floats) -> Observed:
         log_size = counts.sides[:, :1]
         # A stand-in for a unit without data has almost no size, which says nothing of its rate.
         is_blank = log_size < np.min(self.sizes.centre, initial=np.inf) - _BLANK
@@ -121,7 +124,7 @@ class RatePrior:
         bounded = 2 * np.tanh(log_size.sum(axis=0) / 2)
         typical, doubt = np.array(self.typical), np.zeros(())
         if counts.kind is not None:
-            typical, doubt = typical + counts.kind[:, 0], counts.kind[:, 1] * is_fitted
+            typical, doubt = typical + counts.kind[:, 0], counts.kind[:, 2]
         return Observed(counts, weight, terms, bounded, typical, doubt)
 
     def _search(self, units: Observed, variance: float) -> list[_Fit]:

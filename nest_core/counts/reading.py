@@ -11,6 +11,7 @@ from nest_core.counts.rows import CountRows
 from nest_core.data.factor import Factor
 from nest_core.data.rows import Rows
 from nest_core.data.summary import Summary
+from nest_core.effects.levels import level_names
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,13 @@ class Column:
 
     @classmethod
     def of(cls, name: str, factor: Factor) -> Self:
-        return cls(name, _text(factor.levels))
+        return cls(name, level_names(factor.levels))
 
     def codes(self, factor: Factor | None, length: int) -> Integers:
         """Return each entry's place among this column's levels; -1 for a new or missing one."""
         if factor is None:
             return np.full(length, -1)
-        if (levels := _text(factor.levels)) == self.levels:
+        if (levels := level_names(factor.levels)) == self.levels:
             return factor.codes
         place = {level: index for index, level in enumerate(self.levels)}
         return np.array([*(place.get(level, -1) for level in levels), -1])[factor.codes]
@@ -103,10 +104,6 @@ def _periods(rows: Rows) -> Factor | None:
         return None
     times = np.arange(rows.n_periods) if rows.times is None else rows.times[: rows.n_periods]
     return Factor(rows.period, times)
-
-
-def _text(levels: Labels) -> list[str]:
-    return [str(level) for level in levels]
 
 
 def _table(columns: list[Floats] | list[Integers], length: int) -> Labels:

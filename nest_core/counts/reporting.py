@@ -1,11 +1,16 @@
 """What users are told of a fit to counts: its notes, and the effects that it took out."""
 
+from itertools import compress
+
 import numpy as np
 
+from nest_core.arrays import Floats
 from nest_core.counts.model import CountModel
 from nest_core.counts.pooling import NetRows
-from nest_core.counts.reading import FittedColumns
+from nest_core.counts.reading import Column, FittedColumns
 from nest_core.results.tuning import Effect
+
+_MOST_EMPTY_EFFECTS = 1000
 
 
 def notes(model: CountModel, net: NetRows) -> tuple[str, ...]:
@@ -21,13 +26,22 @@ def notes(model: CountModel, net: NetRows) -> tuple[str, ...]:
     if n_odd := np.count_nonzero(net.excess):
         sentences.append(
             f"In {n_odd:,} of the units the rows disagree far more than in the others, so their "
-            "counts are trusted less."
+            'counts are trusted less. Their status is "outlier".'
+        )
+    error = 0.0 if model.pooling.offsets is None else model.pooling.offsets.error
+    # Roughly the typical unit's own variance, on the link scale.
+    counts = model.totals(net)
+    information = np.median(counts.worth(net.likely) * rows.law.variance(net.likely))
+    if error**2 > 1 / (information + 1 / model.pooling.rough.variance) / 4:
+        sentences.append(
+            "All units rise and fall together from period to period, typically by "
+            f"{np.expm1(error):.0%} more than was foreseen. The intervals leave that out."
         )
     return tuple(sentences)
 
 
 def effects(columns: FittedColumns, model: CountModel) -> tuple[Effect, ...]:
-    """Return the effects on the link scale. A row's offset is their sum."""
+    """Return the effects on the link scale. A period's is measured from the average period."""
     found: list[Effect] = []
     if (offsets := model.pooling.offsets) is not None:
         slopes, if_missing = offsets.slopes.reshape(2, -1).tolist()
@@ -36,11 +50,20 @@ def effects(columns: FittedColumns, model: CountModel) -> tuple[Effect, ...]:
         ):
             found.append(Effect(name, None, slope, usual))
             found += [Effect(name, "missing", missing)] * bool(missing)
-        for column, levels in zip(columns.labels, offsets.levels, strict=True):
-            values = zip(column.levels, levels.tolist(), strict=False)
-            found += [Effect(column.name, level, value) for level, value in values]
+        for column, levels in zip(columns.factors, offsets.levels, strict=False):
+            found += _levels(column, levels)
+        if found:
+            found.append(Effect("intercept", None, offsets.intercept))
+        if columns.periods is not None:
+            shocks = _levels(columns.periods, offsets.levels[-1] + offsets.expected)
+            if len(shocks) <= _MOST_EMPTY_EFFECTS or offsets.levels[-1].any():
+                found += compress(shocks, offsets.weight)
     if model.kinds is not None:
         for column, levels in zip(columns.kinds, model.kinds.effects, strict=True):
-            values = zip(column.levels, levels[:-1].tolist(), strict=False)
-            found += [Effect(column.name, level, value) for level, value in values]
+            found += _levels(column, levels[:-1])
     return tuple(found)
+
+
+def _levels(column: Column, values: Floats) -> list[Effect]:
+    pairs = zip(column.levels, values.tolist(), strict=False)
+    return [Effect(column.name, level, value) for level, value in pairs]

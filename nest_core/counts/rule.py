@@ -44,7 +44,9 @@ class CountRule:
     def __call__(self, sample: Sample) -> Estimates:
         data, family = sample.rows or sample.statistics, count_family(sample.summary.family)
         rows = self.columns.read(data)
-        guesses = self.model.guess(self.model.pooling.net(rows), self.columns.end(rows))
+        net = self.model.pooling.net(rows)
+        guesses = self.model.guess(net, self.columns.end(rows))
+        is_odd = guesses.is_outlier | (net.excess > 0)
         rate = exact = guesses.by_name["exact"]
         for name, weight in sorted(self.weights.items()):
             # The other candidates would drag a lone real effect toward the rest.
@@ -58,7 +60,7 @@ class CountRule:
             family.from_user(rate),
             family.precision(guesses.counts, rate),
             # A count needs no variance of its own, so none is flagged for the lack of one.
-            {Status.OK: np.ones(len(rate), dtype=bool), Status.OUTLIER: guesses.is_outlier},
+            {Status.OK: np.ones(len(rate), dtype=bool), Status.OUTLIER: is_odd},
             posterior,
             notes=tuple(
                 f'These units have no column "{name}", so it is taken as missing.'

@@ -21,7 +21,8 @@ class Counts:
         sides: (units, 1 + p): the log of the size before any weighting, then the covariates.
         blur: (units, 2): variation between a unit's rows adds the first over `law.variance`, and
             the second, to the variance of its link. None where there is none.
-        kind: (units, 2): the effect of the unit's labels on its link, and the variance of that.
+        kind: (units, 3): the effect of the unit's labels on its link, then its variance: the part
+            that is left though the unit's own count had its say, and the part that isn't.
     """
 
     law: CountLaw

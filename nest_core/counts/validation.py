@@ -16,6 +16,13 @@ from nest_core.methods.auto.blend import combine, score, weigh
 from nest_core.methods.method import MIN_UNITS
 from nest_core.results.tuning import Validation
 
+_ANCHORS = (
+    {"recent": 0.3, "drift": 0.7},
+    {"drift": 1.0},
+    {"exact": 0.5, "recent": 0.5},
+    {"exact": 1.0},
+)
+"""The blend until the folds show better: the first whose candidates are all there."""
 _PROMISE = 0.5
 """The standard errors by which the transform must help in one fold, to be tried in the rest."""
 
@@ -37,12 +44,11 @@ class _Refit(NamedTuple):
 
 def validate(model: CountModel, folds: Iterator[CountFold], seed: int) -> Choice:
     """Choose the blend on `folds`. `model` is the fit to all rows, with its drift if it has one."""
-    anchor = {"exact": 1.0} if model.drift is None else {"recent": 0.5, "drift": 0.5}
     refits = [refit for fold in folds if (refit := _refit(model, fold, seed))]
     if not refits:
         return Choice({"exact" if model.drift is None else "drift": 1.0}, None, None)
     is_backtest = refits[0].fold.span is not None
-    half_life = _half_life(refits) if is_backtest and model.half_life is None else None
+    half_life = (model.half_life or _half_life(refits)) if is_backtest else None
     trials, is_promising = list[Trial](), True
     for fold, own, net, held in refits:
         own = own if half_life is None else own.with_recent(net, half_life, seed)
@@ -59,7 +65,7 @@ def validate(model: CountModel, folds: Iterator[CountFold], seed: int) -> Choice
         return {x: np.concatenate([t.get(x, t["exact"]) for t in tables]) for x in names}
 
     guesses = table([trial.guesses for trial in trials])
-    anchor = anchor if anchor.keys() <= guesses.keys() else {names[-1]: 1.0}
+    anchor = next(anchor for anchor in _ANCHORS if anchor.keys() <= guesses.keys())
     if not is_backtest:
         weights, validation = weigh(guesses, card, anchor, is_net=True)
         return Choice(weights, half_life, validation)

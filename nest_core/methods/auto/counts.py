@@ -16,18 +16,9 @@ from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
 from nest_core.methods.method import Rule
 from nest_core.results.tuning import Tuning
-from nest_core.validation.folds import some_units
+from nest_core.validation.folds import backtest_spans, some_units
 
 _FOLDS = 4
-
-
-def backtest_spans(history, settings, most):
-    n_periods = history.n_periods
-    span = settings.horizon or max(1, round(n_periods / 10))
-    earliest = max(min(settings.window or n_periods, n_periods) / 2, 1)
-    for fold in range(1, most + 1):
-        if (origin := n_periods - fold * span) >= earliest:
-            yield origin, origin + span
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
