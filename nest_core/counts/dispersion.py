@@ -53,7 +53,7 @@ class Scatter(NamedTuple):
         group = np.flatnonzero(is_telling & (within > 0.15))
         squares = rows.total((rows.events - share * counts.events[rows.unit]) ** 2 / rows.size)
         squares += 0 if rows.squares is None else rows.total(rows.squares)
-        inverse, apart = rows.total(rows.copies / each)[group], rows.total(apart)[group]
+        inverse, unlike = rows.total(rows.copies / each)[group], rows.total(apart)[group]
         counts, degrees, within = counts.take(group), degrees[group], within[group]
         events, size, rate = counts.events, counts.size, counts.raw
         uneven = np.maximum(size * inverse - (degrees + 1) ** 2, 0) * law.room(rate)
@@ -63,7 +63,7 @@ class Scatter(NamedTuple):
             within * (2 * degrees * (1 - 1 / events) + uneven / events) / degrees**2,
             within * (events - 1) * (counts.rest - law.bound) / (size - 2 * law.bound),
             1 / (size * law.variance(likely[group])),
-            apart / degrees,
+            unlike / degrees,
         )
 
 
@@ -84,7 +84,7 @@ class Dispersion:
             return cls()
         if len(scatter.group) > _MOST_GROUPS:
             stride = len(scatter.group) // _MOST_GROUPS + 1
-            scatter = Scatter(*(column[::stride] for column in scatter))
+            scatter = Scatter._make(column[::stride] for column in scatter)
         causes = np.column_stack([scatter.batching, scatter.unevenness])
         slopes = causes * (scatter.room / scatter.variance)[:, None]
         excess = np.minimum(scatter.ratio, cls()._limit(scatter)) - 1

@@ -1,7 +1,7 @@
 """Units that drift: the state-space filter for means, on working responses of the link."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,6 +15,15 @@ from nest_core.panel.filter import StateSpace
 from nest_core.panel.likelihood import fit_state_space, regress_levels
 
 _MOST_CELLS = 30_000
+
+
+class RateForecast(NamedTuple):
+    """The rate to expect, the totals and rate so far, and the variance that the drift adds."""
+
+    rate: Floats
+    counts: Counts
+    so_far: Floats
+    variance: Floats
 
 
 @dataclass(frozen=True)
@@ -51,8 +60,8 @@ class Drift:
 
     def forecast(
         self, rows: CountRows, kind: Floats | None, end: int, horizon: int
-    ) -> tuple[Floats, Floats]:
-        """Return each unit's mean rate from period `end` on, and the variance of its link.
+    ) -> RateForecast:
+        """Forecast each unit's mean rate over `horizon` periods, from period `end` on.
 
         The filter and the flexible prior both estimate the average so far. The forecast moves by
         their difference, which vanishes where counts are large.
@@ -66,7 +75,8 @@ class Drift:
         future = model.forecast(model.evidence(cells), centre, wait, horizon)
         spread = future.variance + model.passing - past.variance
         link = law.link(rate) + future.mean - past.mean + law.skew(rate) * spread / 2
-        return law.rate(np.clip(link, *law.link_range)), future.variance
+        forecast = law.rate(np.clip(link, *law.link_range))
+        return RateForecast(forecast, counts, rate, np.maximum(future.variance - past.variance, 0))
 
 
 def _unbatched(

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -41,20 +42,30 @@ def random_parts(rows: CountRows, is_whole: bool, most: int, seed: int) -> Itera
     """
     rng = np.random.default_rng(seed)
     rows = rows.of_units(_some_units(rows.totals(), rng))
-    left = rows.copies if is_whole else (rows.events, rows.size)
-    for part in range(most):
-        share = 1 / (_PARTS - part)
-        if is_whole:
-            taken = rng.binomial(np.asarray(left, dtype=np.int64), share)
-            left = left - taken
-            held = [column * taken / rows.copies for column in (rows.events, rows.size)] + [taken]
-            kept = [rows.events - held[0], rows.size - held[1], rows.copies - taken]
-        else:
-            taken = rows.law.thin(*left, share, rng)
-            left = np.maximum(np.subtract(left, taken), 0)
-            held = [*taken, np.ones(len(rows.unit))]
-            kept = [rows.events - held[0], rows.size - held[1], held[2]]
-        yield CountFold(_part(rows, *kept), _part(rows, *held), np.arange(rows.n_units))
+    for kept, held in islice((_whole_rows if is_whole else _thinned)(rows, rng), most):
+        yield CountFold(kept, held, np.arange(rows.n_units))
+
+
+def _whole_rows(rows: CountRows, rng: np.random.Generator) -> Iterator[tuple[CountRows, CountRows]]:
+    left = rows.copies.astype(np.int64)
+    for part in range(_PARTS):
+        taken = rng.binomial(left, 1 / (_PARTS - part))
+        left, share = left - taken, taken / rows.copies
+        yield (
+            _part(rows, rows.events * (1 - share), rows.size * (1 - share), rows.copies - taken),
+            _part(rows, rows.events * share, rows.size * share, 1.0 * taken),
+        )
+
+
+def _thinned(rows: CountRows, rng: np.random.Generator) -> Iterator[tuple[CountRows, CountRows]]:
+    events_left, size_left, ones = rows.events, rows.size, np.ones(len(rows.unit))
+    for part in range(_PARTS):
+        events, size = rows.law.thin(events_left, size_left, 1 / (_PARTS - part), rng)
+        events_left, size_left = np.maximum(events_left - events, 0), size_left - size
+        yield (
+            _part(rows, rows.events - events, rows.size - size, ones),
+            _part(rows, events, size, ones),
+        )
 
 
 def _some_units(counts: Counts, rng: np.random.Generator) -> Integers:
@@ -67,7 +78,7 @@ def _some_units(counts: Counts, rng: np.random.Generator) -> Integers:
 
 def _part(rows: CountRows, events: Floats, size: Floats, copies: Floats) -> CountRows:
     part = replace(
-        rows, events=np.maximum(events, 0), size=size, given=size, copies=1.0 * copies, squares=None
+        rows, events=np.maximum(events, 0), size=size, given=size, copies=copies, squares=None
     )
     return part.where(size > 1e-9 * rows.size)
 

@@ -109,13 +109,13 @@ class ConjugateMixture:
         log_strength = np.full(size, self.log_strength[0] + np.log(size) / 2)
         return type(self)(self.centre[0] + places, log_strength, np.zeros(size), slopes, tilt)
 
-    def fitted(self, units: Observed) -> tuple[Self, float]:
+    def fitted(self, units: Observed) -> tuple["ConjugateMixture", float]:
         """Return the best mixture of this structure near this one, and its log likelihood."""
         parts = (self.centre, self.log_strength, self.logit, self.slopes, self.tilt)
         lengths = [len(part) for part in parts]
         places = [slice(*ends) for ends in pairwise(np.cumsum([0, *lengths]))]
 
-        def at(flat: Floats) -> Self:
+        def at(flat: Floats) -> ConjugateMixture:
             return type(self)(*(flat[place] for place in places))
 
         # Weak normal priors on the parameters keep tiny cohorts and empty components in range.

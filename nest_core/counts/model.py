@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nest_core.arrays import Floats, Mask, Selection
-from nest_core.counts.drift import Drift
+from nest_core.counts.drift import Drift, RateForecast
 from nest_core.counts.kinds import Kinds
 from nest_core.counts.pooling import NetRows, Pooling
 from nest_core.counts.posterior import RatePosterior
@@ -17,12 +17,12 @@ from nest_core.counts.transform import Transform
 
 
 class RateGuesses(NamedTuple):
-    """Each candidate's rates, the totals behind `exact`, and the link's variance under drift."""
+    """Each candidate's rates, the totals behind `exact`, and the drift's forecast."""
 
     by_name: dict[str, Floats]
     counts: Counts
     is_outlier: Mask
-    variance: Floats | None
+    forecast: RateForecast | None
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ class CountModel:
 
     def guess(self, net: NetRows, end: int) -> RateGuesses:
         """Estimate any units. `end` is the first period to forecast."""
-        counts, variance = self.totals(net), None
+        counts, forecast = self.totals(net), None
         exact, is_outlier = self.prior.estimate(counts)
         by_name = {"exact": exact}
         if self.transform is not None:
@@ -102,8 +102,8 @@ class CountModel:
             ]
         if self.drift is not None and self.horizon and net.rows.period is not None:
             forecast = self.drift.forecast(net.rows, counts.kind, end, self.horizon)
-            by_name["drift"], variance = forecast
-        return RateGuesses(by_name, counts, is_outlier, variance)
+            by_name["drift"] = forecast.rate
+        return RateGuesses(by_name, counts, is_outlier, forecast)
 
     def posterior(self, guesses: RateGuesses, rate: Floats, units: Selection) -> RatePosterior:
         """Return the posteriors of some units, moved to their blended `rate`.
@@ -112,10 +112,10 @@ class CountModel:
         """
         law = guesses.counts.law
         link = law.link(rate[units])
-        if guesses.variance is None:
+        if self.drift is None or (forecast := guesses.forecast) is None:
             posterior = self.prior.posterior(guesses.counts.take(units))
             move = link - law.link(guesses.by_name["exact"][units])
             return posterior.moved(move, move**2) if move.any() else posterior
-        move = link - law.link(guesses.by_name["drift"][units])
-        a, b = law.prior(link[None], 1 / (guesses.variance[units] + move**2)[None])
-        return RatePosterior(law, np.ones(a.shape), a, b, guesses.is_outlier[units])
+        variance = forecast.variance[units] + (link - law.link(forecast.rate[units])) ** 2
+        posterior = self.drift.so_far.posterior(forecast.counts.take(units))
+        return posterior.moved(link - law.link(forecast.so_far[units]), variance)

@@ -55,7 +55,8 @@ class Offsets:
         usual = rows.size @ np.nan_to_num(rows.controls) / np.maximum(rows.size @ is_known, 1e-300)
         fit = _Backfit(rows, _design(rows.controls, usual))
         fit.converge()
-        own, levels = fit.centre + fit.own[rows.unit], [level.copy() for level in fit.levels]
+        own = fit.centre + fit.own[rows.unit]
+        levels: list[Floats] = [level.copy() for level in fit.levels]
         events = rows.size @ rows.law.rate(fit.link)
 
         def evening(link: Floats) -> float:
@@ -65,10 +66,11 @@ class Offsets:
                 lambda move: rows.size @ rows.law.rate(link + move) / events - 1, -reach, reach
             )
 
-        move, expected, error, weight = evening(own), 0.0, 0.0, np.empty(0)
+        move, expected, error = evening(own), 0.0, 0.0
+        weight: Floats = np.empty(0)
         if rows.period is not None:
             shocks, period = levels[-1], rows.labels[:, -1]
-            weight = np.bincount(period, rows.given, len(shocks))
+            weight = rows.grouped(period, len(shocks)).total(rows.given)
             but_for_shocks = evening(own + shocks[period])
             move, expected = but_for_shocks, move - but_for_shocks
             if horizon is not None:

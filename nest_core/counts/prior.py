@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from nest_core.arrays import Floats, Mask, blocks
+from nest_core.counts.laws import CountLaw
 from nest_core.counts.mixture import ConjugateMixture, MixtureForm, Observed
 from nest_core.counts.posterior import RatePosterior
 from nest_core.counts.totals import Counts, RoughPrior
@@ -17,6 +18,7 @@ _UNITS_PER_PARAMETER = 5
 _PRICE = 1.5
 """Of a parameter, in log likelihood. It is also the temperature of the average."""
 _SMALLEST_WEIGHT = 0.1
+_MOST_COMPONENTS = 3
 _BLANK = 22.0
 
 _Fit = tuple[ConjugateMixture, float]
@@ -92,6 +94,8 @@ class RatePrior:
             doubt = doubt if counts.kind is None else doubt + counts.kind[:, 1]
             parts.append([weight * joint / density, centre, variance + update.pull() ** 2 * doubt])
         share, centre, variance = np.concatenate(parts, axis=1)
+        if len(share) > _MOST_COMPONENTS:
+            share, centre, variance = self._merged(law, share, centre, variance)
         a, b = law.prior(centre, 1 / variance)
         if (is_outlier := evidence < 1).any():
             own = counts.take(is_outlier)
@@ -113,6 +117,20 @@ class RatePrior:
         means = (np.exp(log_share) * counts.law.rate(update.centre)).sum(axis=0)
         return np.broadcast_to(means, len(counts))
 
+    def _merged(self, law: CountLaw, share: Floats, centre: Floats, variance: Floats) -> Floats:
+        """Merge the single components, which differ little, into three of the same moments."""
+        sizes = [len(mixture.centre) for mixture in self.mixtures]
+        is_single = np.repeat(sizes, sizes) == 1
+        strength = np.concatenate([mixture.log_strength for mixture in self.mixtures])
+        ordered = np.flatnonzero(is_single)[np.argsort(strength[is_single])]
+        parts = [np.array([share, centre, variance])[:, ~is_single]]
+        for own in filter(len, np.array_split(ordered, 3)):
+            total = share[own].sum(axis=0)
+            mean = law.link((share[own] * law.rate(centre[own])).sum(axis=0) / total)
+            spread = (share[own] * (variance[own] + (centre[own] - mean) ** 2)).sum(axis=0) / total
+            parts.append(np.array([total, mean, spread])[:, None])
+        return np.concatenate(parts, axis=1)
+
     def _observe(self, counts: Counts, weight: Floats) -> Observed:
         log_size = counts.sides[:, :1]
         # A stand-in for a unit without data has almost no size, which says nothing of its rate.
@@ -122,7 +140,8 @@ class RatePrior:
         # A hyperbola bends as a square does, and is straight far out, where few units vouch for it.
         terms = np.vstack([straight, np.sqrt(1 + straight**2) - np.sqrt(2)])
         bounded = 2 * np.tanh(log_size.sum(axis=0) / 2)
-        typical, doubt = np.array(self.typical), np.zeros(())
+        typical: Floats = np.array(self.typical)
+        doubt: Floats = np.zeros(())
         if counts.kind is not None:
             typical, doubt = typical + counts.kind[:, 0], counts.kind[:, 2]
         return Observed(counts, weight, terms, bounded, typical, doubt)

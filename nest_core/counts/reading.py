@@ -51,7 +51,12 @@ class FittedColumns:
             return cls([], [], None, kinds)
         factors = [Column.of(*named) for named in data.factors.items()]
         periods = _periods(data) if data.n_periods > 1 else None
-        return cls(list(data.controls), factors, periods and Column.of("period", periods), kinds)
+        return cls(
+            list(data.controls),
+            factors,
+            None if periods is None else Column.of("period", periods),
+            kinds,
+        )
 
     @property
     def labels(self) -> list[Column]:

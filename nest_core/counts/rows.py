@@ -87,8 +87,8 @@ class CountRows:
         code[units] = np.arange(len(units))
         own = np.flatnonzero(code[self.unit] >= 0)
         kept = self.where(own[np.argsort(code[self.unit[own]], kind="stable")])
-        by_unit = {"covariates": self.covariates[units], "kinds": self.kinds[units]}
-        return replace(kept, unit=code[kept.unit], **by_unit)
+        covariates, kinds = self.covariates[units], self.kinds[units]
+        return replace(kept, unit=code[kept.unit], covariates=covariates, kinds=kinds)
 
     def grouped(self, codes: Integers, n_groups: int) -> Self:
         """Return the rows with groups in place of their units, to be summed by group."""
@@ -104,8 +104,11 @@ class CountRows:
     def cells(self) -> Self:
         """Return one row for each unit and period, whose offsets must be out already."""
         first = np.flatnonzero(np.diff(self.cell_codes(), prepend=-1))
-        sums = {name: np.add.reduceat(getattr(self, name), first) for name in _PER_ROW[1:4]}
-        return replace(self.where(first), copies=np.ones(len(first)), squares=None, **sums)
+        events, size, given = (
+            np.add.reduceat(x, first) for x in (self.events, self.size, self.given)
+        )
+        cells = replace(self.where(first), copies=np.ones(len(first)), squares=None)
+        return replace(cells, events=events, size=size, given=given)
 
     def weighted(self, weight: Floats) -> Self:
         """Return the rows with each one's likelihood raised to the power of its weight."""

@@ -49,8 +49,9 @@ class CountRule:
         is_odd = guesses.is_outlier | (net.excess > 0)
         rate = exact = guesses.by_name["exact"]
         for name, weight in sorted(self.weights.items()):
-            # The other candidates would drag a lone real effect toward the rest.
-            rate = rate + weight * ~guesses.is_outlier * (guesses.by_name.get(name, exact) - exact)
+            # The transform has its own idea of outliers, and might drag a lone real effect in.
+            is_used = ~guesses.is_outlier | (name != "transform")
+            rate = rate + weight * is_used * (guesses.by_name.get(name, exact) - exact)
 
         def posterior(units: Selection) -> OnModelScale:
             rates = self.model.posterior(guesses, rate, units)

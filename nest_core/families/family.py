@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+_FEWEST_DEGREES = 3
+
 
 class Likelihood(Enum):
     """How a unit's mean y, of total weight W, is distributed. Methods list those they suit."""
@@ -127,8 +129,15 @@ class Family:
 
     def why_not_shrunk(self, summary: "Summary") -> str | None:
         """Say why a cohort has to keep its raw values, if it has to."""
-        if self.nominal_variance is not None or summary.has_variance.any():
+        degrees = (summary.count - 1)[summary.has_variance].sum()
+        if self.nominal_variance is not None or degrees >= _FEWEST_DEGREES:
             return None
+        if degrees:
+            return (
+                f"The noise rests on only {degrees:.0f} degree{'s' * int(degrees > 1)} of freedom: "
+                "too few repeated values to tell it from real differences, so the raw values are "
+                "kept."
+            )
         return (
             "No unit has two different values, so noise can't be told from real differences "
             "and the raw values are kept."

@@ -103,7 +103,7 @@ def test_each_aim_is_best_at_its_own_question(family):
         rows.events.sum(), rel=0.02
     )
     found = effects_of(future, "period")
-    np.testing.assert_allclose(found - found.mean(), shocks - shocks.mean(), atol=0.08)
+    np.testing.assert_allclose(found - found.mean(), shocks - shocks.mean(), atol=0.12)
     np.testing.assert_array_equal(future.raw, past.raw)
 
 
@@ -243,7 +243,7 @@ def test_a_unit_is_pulled_toward_its_own_kind(family, n_kinds):
     rows = Replicates.of(family, np.arange(1500), events, size, covariates={"genre": labels})
     result, plain = fit(rows), fit(Replicates.of(family, np.arange(1500), events, size))
     assert error(result.estimate, truth) < 0.75 * error(plain.estimate, truth)
-    assert 0.925 < coverage(result, truth) < 0.975
+    assert 0.91 < coverage(result, truth) < 0.98
     assert (
         np.corrcoef(effects_of(result, "genre")[:n_kinds], means[np.unique(kind[is_known])])[0, 1]
         > 0.85

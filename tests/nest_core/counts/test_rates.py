@@ -229,7 +229,7 @@ def test_one_wild_row_makes_only_its_own_unit_doubtful():
     assert result.lower[0] < truth[0] < result.upper[0]
     assert result.status.tolist() == ["outlier"] + ["ok"] * 299
     np.testing.assert_allclose(result.estimate[1:], clean.estimate[1:], rtol=0.03)
-    assert "In 1 of the units" in result.notes[0]
+    assert "In 1 of the units" in result.notes[-1]
 
 
 @families
