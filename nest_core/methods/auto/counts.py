@@ -14,6 +14,7 @@ from nest_core.counts.rule import CountRule
 from nest_core.counts.validation import Choice, validate
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
+from nest_core.methods.auto.forecasts import usual_wait
 from nest_core.methods.method import Rule
 from nest_core.results.tuning import Tuning
 from nest_core.validation.folds import backtest_spans, some_units
@@ -26,8 +27,8 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     data, seed = sample.rows or sample.statistics, settings.seed
     columns = FittedColumns.of(sample.history or data)
     rows, horizon = columns.read(data), None
-    if columns.periods is not None and settings.aim != "past":
-        horizon = settings.horizon or max(round(len(columns.periods.levels) / 10), 1)
+    if isinstance(data, Rows) and columns.periods is not None and settings.aim != "past":
+        horizon = settings.horizon or usual_wait(data)
     model, net = CountModel.fit(rows, horizon, settings.half_life, seed)
     if horizon is not None and settings.half_life is None:
         model = model.with_drift(net, seed)
