@@ -15,6 +15,7 @@ from nest_core.panel.filter import StateSpace
 from nest_core.panel.likelihood import fit_state_space, regress_levels
 
 _MOST_CELLS = 30_000
+_NEGLIGIBLE = 1e-3
 
 
 class RateForecast(NamedTuple):
@@ -44,15 +45,19 @@ class Drift:
     def fit(
         cls, rows: CountRows, kind: Floats | None, dispersion: Dispersion, seed: int
     ) -> Self | None:
-        """Fit rows that are one a unit and period. Return None unless the units clearly drift."""
+        """Fit rows that are one a unit and period. Return None if the units don't drift.
+
+        In sparse counts a real drift is seldom significant, and intervals without it are too
+        narrow. So the likeliest one is kept, however weak the evidence.
+        """
         if np.bincount(rows.unit).max() < 3:
             return None
         rows, counts = _unbatched(rows, kind, dispersion)
         so_far = RatePrior.fit(counts, seed, by_size=False)
         cells = _working(rows, so_far.estimate(counts)[0], dispersion.unevenness)
         design = _design(so_far, counts)
-        model = fit_state_space(cells, design, seed, _MOST_CELLS, noise=1.0)
-        if not model.drifting:
+        model = fit_state_space(cells, design, seed, _MOST_CELLS, noise=1.0, clear=0.0)
+        if model.drifting <= _NEGLIGIBLE * model.lasting:
             return None
         return cls(
             model, regress_levels(model, model.evidence(cells), design)[0], so_far, dispersion

@@ -42,11 +42,16 @@ class _Refit(NamedTuple):
     held: Counts
 
 
+def unchecked(model: CountModel) -> Choice:
+    """Return the choice where nothing can be held out."""
+    return Choice({"exact" if model.drift is None else "drift": 1.0}, None, None)
+
+
 def validate(model: CountModel, folds: Iterator[CountFold], seed: int) -> Choice:
     """Choose the blend on `folds`. `model` is the fit to all rows, with its drift if it has one."""
     refits = [refit for fold in folds if (refit := _refit(model, fold, seed))]
     if not refits:
-        return Choice({"exact" if model.drift is None else "drift": 1.0}, None, None)
+        return unchecked(model)
     is_backtest = refits[0].fold.span is not None
     half_life = (model.half_life or _half_life(refits)) if is_backtest else None
     trials, is_promising = list[Trial](), True

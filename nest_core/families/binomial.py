@@ -9,11 +9,14 @@ from numpy.typing import ArrayLike
 from nest_core.arrays import Floats, as_column, require
 from nest_core.counts.family import CountFamily
 from nest_core.counts.laws import BINOMIAL
+from nest_core.families.family import Family
 
 if TYPE_CHECKING:
     from nest_core.data.summary import Summary
 
 _OUTCOMES = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+_HARMLESS = 0.05
+"""A mean squared error of the transform, as a share of the noise in a unit's mean."""
 _MISSING = ("", "none", "<na>")
 
 
@@ -50,8 +53,42 @@ class Binomial(CountFamily):
     def from_user(self, values: Floats) -> Floats:
         return BINOMIAL.stabilise(values)
 
-    def pool(self, value: Floats, weight: Floats, total: Callable[[Floats], Floats]) -> Floats:
-        return arcsine(total(self.count(value, weight / 4)), total(weight / 4))
+    def pool(
+        self,
+        value: Floats,
+        weight: Floats,
+        total: Callable[[Floats], Floats],
+        multiplicity: Floats | None = None,
+    ) -> Floats:
+        return arcsine(total(self.events(value, weight, multiplicity)), total(weight / 4))
+
+    def for_cohort(self, training: "Summary") -> Family:
+        """Pool the rows if the transform's error, which adds up over small ones, matters."""
+        if training.events is None or not (training.count > 1).any():
+            return self
+        errors = training.weight * (training.mean - self._of_totals(training)) ** 2
+        return PooledBinomial(self.name) if errors.mean() > _HARMLESS else self
+
+    def _of_totals(self, summary: "Summary") -> Floats:
+        counts = self.totals(summary)
+        return np.where(counts.size > 0, arcsine(counts.events, counts.size), np.nan)
+
+
+class PooledBinomial(Binomial):
+    """Rows too small for the transform, which is taken of each unit's totals instead."""
+
+    restated = (
+        "The rows have too few hits or trials for the arcsine transform, so it is taken of each "
+        "unit's totals. The method auto needs no transform."
+    )
+
+    def restate(self, summary: "Summary", like: "Summary") -> "Summary":
+        mean = self._of_totals(like) + (summary.mean - like.mean)
+        variance = np.where(summary.count > 1, 1.0, np.nan)
+        return summary.replace(mean=mean, variance=variance, family=self)
+
+    def grand_mean(self, value: Floats, weight: Floats, multiplicity: Floats | None) -> float:
+        return float(self.pool(value, weight, np.sum, multiplicity))
 
 
 def _outcomes(values: ArrayLike) -> Floats:

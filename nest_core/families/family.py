@@ -66,6 +66,8 @@ class Family:
     """What the estimate is a rate of, such as "trials"."""
     effect_scale: ClassVar[str | None] = None
     """The scale on which effects add, where it isn't the values' own."""
+    restated: ClassVar[str | None] = None
+    """What users are told where `restate` changes the statistics."""
     is_ratio: ClassVar[bool] = False
     is_positive: ClassVar[bool] = False
 
@@ -98,9 +100,27 @@ class Family:
     def from_user(self, values: Floats) -> Floats:
         return values
 
-    def pool(self, value: Floats, weight: Floats, total: Callable[[Floats], Floats]) -> Floats:
+    def pool(
+        self,
+        value: Floats,
+        weight: Floats,
+        total: Callable[[Floats], Floats],
+        multiplicity: Floats | None = None,
+    ) -> Floats:
         """Return several rows as one value, given a function that totals a column by unit."""
         return total(weight * value) / total(weight)
+
+    def grand_mean(self, value: Floats, weight: Floats, multiplicity: Floats | None) -> float:
+        """Return one value for the rows of all units."""
+        return float(np.average(value, weights=multiplicity))
+
+    def for_cohort(self, training: "Summary") -> "Family":
+        """Return the family whose `restate` suits a cohort."""
+        return self
+
+    def restate(self, summary: "Summary", like: "Summary") -> "Summary":
+        """Return the statistics that methods see. `like` is the same without any recency."""
+        return summary
 
     def events(self, value: Floats, weight: Floats, multiplicity: Floats | None) -> Floats | None:
         """Return each row's hits or events, where the family counts any."""

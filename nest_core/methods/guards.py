@@ -8,6 +8,7 @@ from nest_core.arrays import Floats, Mask
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.errors import InputError
+from nest_core.families import Family
 from nest_core.methods.method import MIN_UNITS, Distribution, Estimates, Method, Rule
 from nest_core.results.status import Status
 
@@ -25,7 +26,16 @@ def training_sample(sample: Sample, method: Method, settings: Settings) -> Sampl
             f'The method "{method.name}" takes at most {method.max_units:,} units, and this '
             f'cohort has {keep.sum():,}. Use "nest", or split the cohort.'
         )
-    return sample.take(keep)
+    training = sample.take(keep)
+    return _restated(training, summary.family.for_cohort(training.summary))
+
+
+def _restated(sample: Sample, family: Family) -> Sample:
+    if family.restated is None:
+        return sample
+    summary, recent = sample.summary, sample.recent
+    recent = None if recent is None else family.restate(recent, summary)
+    return replace(sample, summary=family.restate(summary, summary), recent=recent)
 
 
 def why_not_shrunk(training: Summary, method: Method) -> str | None:
@@ -41,8 +51,11 @@ def why_not_shrunk(training: Summary, method: Method) -> str | None:
 
 def guarded(rule: Rule, method: Method, training: Sample, settings: Settings) -> Rule:
     """Extend a rule to exact units, units without data and units under the minimum."""
+    restated = training.summary.family.restated
+    notes = (restated,) if restated and method.shrinks and not method.needs_rows else ()
 
     def apply(sample: Sample) -> Estimates:
+        sample = _restated(sample, training.summary.family)
         summary = sample.summary
         is_exact, is_empty = np.isinf(summary.weight), summary.weight == 0
         is_short = (summary.n_replicates < settings.min_replicates) & (settings.min_replicates > 1)
@@ -71,6 +84,7 @@ def guarded(rule: Rule, method: Method, training: Sample, settings: Settings) ->
             target=_void(target, is_void),
             precision=_void(estimates.precision, is_short),
             flags=flags,
+            notes=estimates.notes + notes,
             is_ranked=estimates.is_ranked and summary.family.can_rank(training.summary),
             extras={name: _void(extra, is_void) for name, extra in estimates.extras.items()},
             posterior=None

@@ -11,7 +11,7 @@ from nest_core.counts.reading import FittedColumns
 from nest_core.counts.reporting import notes
 from nest_core.counts.rows import CountRows
 from nest_core.counts.rule import CountRule
-from nest_core.counts.validation import Choice, validate
+from nest_core.counts.validation import unchecked, validate
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
 from nest_core.methods.auto.forecasts import usual_wait
@@ -20,6 +20,7 @@ from nest_core.results.tuning import Tuning
 from nest_core.validation.folds import backtest_spans, some_units
 
 _FOLDS = 4
+_NO_BACKTEST = "Too few units are seen again to backtest, so `auto` held out random counts."
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
@@ -33,18 +34,22 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     if horizon is not None and settings.half_life is None:
         model = model.with_drift(net, seed)
 
+    choice = unchecked(model)
+    fallback: tuple[str, ...] = ()
     if sample.history is not None and horizon is not None:
         choice = validate(model, _backtests(sample.history, columns, settings), seed)
-    elif sample.history is None and model.pooling.dispersion:
-        choice = Choice({"exact": 1.0}, None, None)
-    else:
+    # The rows behind a Summary can't be held out, and thinning can't part a row from its luck.
+    can_split = sample.history is not None or not model.pooling.dispersion
+    if choice.validation is None and model.drift is None and can_split:
         choice = validate(model, _random_folds(rows, model, seed), seed)
+        if horizon is not None and choice.validation is not None:
+            fallback = (_NO_BACKTEST,)
     if choice.half_life is not None and choice.weights.get("recent"):
         model = model.with_recent(net, choice.half_life, seed)
     if choice.weights.get("transform"):
         model = model.with_transform(net, seed)
     state = CountRule.state(columns, model)
-    return Tuning((), choice.weights, choice.validation, notes(model, net), state)
+    return Tuning((), choice.weights, choice.validation, notes(model, net) + fallback, state)
 
 
 def train(_sample: Sample, settings: Settings, tuning: Tuning) -> Rule:

@@ -279,3 +279,11 @@ def test_batting_up_to_2011_predicts_2012_with_no_half_life(real_data):
     assert (
         metrics(ours[held.index]) / metrics(arcsine(last.H, last.AB)) <= [0.29, 0.61, 0.40]
     ).all()
+
+
+def test_units_that_are_seen_in_one_period_each_are_checked_by_thinning():
+    rng = np.random.default_rng(0)
+    events, time = rng.poisson(rng.gamma(4, 0.5, 600)), np.arange(600) % 5
+    result = fit(Replicates.poisson(np.arange(600), events, time=time))
+    assert result.verdict.kind == "better"
+    assert "held out random counts" in result.notes[-1]

@@ -287,3 +287,15 @@ def test_the_counties_at_both_ends_of_the_murder_rate_have_the_evidence():
     assert counties.murders.iloc[np.argsort(result.raw)[-5:]].min() < 5
     assert counties.murders.iloc[order[-5:]].min() > 100
     assert counties.popul.iloc[order[:20]].min() > counties.popul.median()
+
+
+@pytest.mark.parametrize("method", ["raw", "nest", "npmle", "tweedie", "group_linear"])
+def test_the_transform_is_taken_of_the_totals_where_rows_are_small(method):
+    rng = np.random.default_rng(0)
+    unit, truth = np.repeat(np.arange(150), 200), rng.beta(5, 45, 150)
+    rows = Replicates.binomial(unit, rng.random(len(unit)) < truth[unit])
+    result = fit(rows, method)
+    assert result.estimate.mean() == pytest.approx(truth.mean(), rel=0.04)
+    assert np.mean((result.estimate - truth) ** 2) < 1.02 * np.mean((result.raw - truth) ** 2)
+    assert any("each unit's totals" in note for note in result.notes) == (method != "raw")
+    np.testing.assert_allclose(result.predict(rows).estimate, result.estimate)
