@@ -25,7 +25,9 @@ from nest_core.effects.slopes import Slope
 from nest_core.effects.strata import Strata
 from nest_core.results.tuning import Effect
 
-_TRIFLING = 0.002
+_TRIFLING = 0.01
+"""An error under this share of every unit's own variance widens no interval."""
+_MOST_PROBES, _PROBED_ROWS = 16, 5_000_000
 _ROWS_A_PERIOD = 4
 """With fewer, the periods' shocks are as good as noise."""
 
@@ -37,6 +39,7 @@ class Adjustment:
     Attributes:
         covariance: of the slopes, over `noise`.
         noise: the variance of a replicate of weight one.
+        unit_variance, shortfall: as in `MixedFit`.
         allowance: for the units that were fitted, by their codes.
     """
 
@@ -44,29 +47,32 @@ class Adjustment:
     covariance: Floats
     factors: list[Levels]
     noise: float
+    unit_variance: float
+    shortfall: float
     allowance: Allowance
     notes: list[str]
 
     @classmethod
-    def fit(cls, given: Rows) -> Self:
+    def fit(cls, given: Rows, has_intervals: bool = True) -> Self:
         """Fit the effects. One that the rows can't show is zero."""
         is_wild = np.zeros(given.n_units, dtype=bool)
         is_wild[given.unit[is_far_out(given.value, given.weight)]] = True
         rows = given.where(~is_wild[given.unit]) if is_wild.any() else given
         strata = Strata.of(rows)
-        model, slopes = _fit_model(rows, strata)
+        probes = max(min(_PROBED_ROWS // len(rows.unit), _MOST_PROBES), 1) * has_intervals
+        model, slopes = _fit_model(rows, strata, probes)
         fits = model.factors[: len(rows.factors)]
         factors = [
             Levels.of(name, factor, rows.weight, fit)
             for (name, factor), fit in zip(rows.factors.items(), fits, strict=True)
         ]
         nothing = Allowance.none(rows.n_units)
-        fitted = cls(slopes, model.covariance, factors, model.noise, nothing, [])
+        variances = model.noise, model.unit_variance, model.shortfall
+        fitted = cls(slopes, model.covariance, factors, *variances, nothing, [])
 
-        error: Floats
         if strata.n_sides == 1:
-            error = sum((fit.error for fit in fits), np.zeros(rows.n_units))
-            shift = model.trust * model.residual * error
+            error: Floats = sum((fit.error for fit in fits), np.zeros(rows.n_units))
+            shift: Floats = model.trust * model.residual * error
         else:
             error, shift = fitted._level_error(rows, strata)[0], nothing.shift
         error = error + fitted._missing_error(rows, strata)
@@ -103,17 +109,22 @@ class Adjustment:
         slopes = (Effect(each.term, None, each.slope, each.centre) for each in self.slopes)
         return (*slopes, *(effect for levels in self.factors for effect in levels.effects))
 
-    def slope_doubt(self, rows: Rows) -> Floats:
-        """Return the variance that the slopes' error gives each unit; zeros where it is trifling.
+    def shared_doubt(self, rows: Rows) -> Floats:
+        """Return the variance from errors that many units share; zeros where it is trifling.
 
-        One error moves all units together, so no shrinkage removes it: it widens the intervals.
+        No shrinkage removes those of the slopes, or of a block of levels: they widen the intervals.
         """
+        weight = rows.total(rows.weight)
+        gain = 1 - 1 / (1 + weight * self.unit_variance)
+        doubt = self._slope_doubt(rows) + self.shortfall * gain**2
+        return doubt * self.noise * np.any(doubt * weight > _TRIFLING)
+
+    def _slope_doubt(self, rows: Rows) -> Floats:
         strata, size = Strata.of(rows), len(self.slopes)
         distances = [rows.total(strata.share * s.distance(rows, strata)) for s in self.slopes]
         table = np.reshape(distances, (size, rows.n_units))
         doubt = np.sum(table * (np.reshape(self.covariance, (size, size)) @ table), axis=0)
-        matters = np.any(doubt * strata.by_unit(strata.total_weight) > _TRIFLING)
-        return np.maximum(doubt, 0) * self.noise * matters
+        return np.maximum(doubt, 0)
 
     def _notes(self, rows: Rows, n_wild: int, has_converged: bool) -> Iterator[str]:
         for levels in self.factors:
@@ -131,7 +142,7 @@ class Adjustment:
             yield f"{n_wild:,} of the units had a wild value, and so no say in the effects."
         if not has_converged:
             yield "Few rows link the factors' levels, so their effects are approximate."
-        if np.median(self.slope_doubt(rows) * rows.total(rows.weight)) > self.noise / 4:
+        if np.quantile(self._slope_doubt(rows) * rows.total(rows.weight), 0.9) > 1 / 2:
             yield (
                 "The controls vary much less within units than between them, so their slopes are "
                 "uncertain, and the ranking with them. The intervals allow for that. A control "
@@ -157,7 +168,7 @@ class Adjustment:
         return error, squares
 
 
-def _fit_model(rows: Rows, strata: Strata) -> tuple[MixedFit, list[Slope]]:
+def _fit_model(rows: Rows, strata: Strata, probes: int) -> tuple[MixedFit, list[Slope]]:
     """Fit the mixed model. The controls' means by unit get slopes of their own, which stay in."""
     within = np.empty((len(rows.unit), len(rows.controls)), order="F")
     between, lines = np.ones((len(strata), len(rows.controls) + 1)), []
@@ -174,6 +185,7 @@ def _fit_model(rows: Rows, strata: Strata) -> tuple[MixedFit, list[Slope]]:
         rows.family.fixed_variance or 0.0,
         # A prior for each side's mean would let the levels absorb some of the treatment.
         are_units_fixed=strata.n_sides > 1,
+        probes=probes,
     )
     pairs = zip(lines, model.slopes.tolist(), strict=True)
     return model, [replace(line, slope=slope) for line, slope in pairs]

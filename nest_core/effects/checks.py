@@ -10,6 +10,8 @@ from nest_core.data.rows import Rows
 from nest_core.effects.strata import Strata
 from nest_core.errors import InputError
 
+_IN_STEP = 0.9
+"""The squared correlation with time above which a control gets a note."""
 _FAR = 10.0
 """How many times farther out than nearly all others a control's values must be to get a note."""
 
@@ -37,6 +39,8 @@ def check_terms(rows: Rows) -> tuple[str, ...]:
         _require_variation(name, varying[name], rows)
         notes += _far_out(name, column[is_known])
     _require_independence(varying, rows.weight)
+    if varying and rows.period is not None:
+        notes += _trends(varying, strata.within(rows.period.astype(float)))
 
     factors = {}
     for name, factor in rows.factors.items():
@@ -110,6 +114,15 @@ def _require_independence(within: dict[str, Floats], weight: Floats) -> None:
             f"Within units, the control {last} follows from {' and '.join(others)}, so their "
             "effects can't be told apart. Leave one of them out."
         )
+
+
+def _trends(within: dict[str, Floats], time: Floats) -> list[str]:
+    return [
+        f"Within units, `{name}` moves in step with time, so its slope also holds any trend that "
+        f"all units share. The estimates are for the average `{name}`, not for the next period's."
+        for name, column in within.items()
+        if (column @ time) ** 2 > _IN_STEP * (column @ column) * (time @ time)
+    ]
 
 
 def _far_out(name: str, values: Floats) -> list[str]:

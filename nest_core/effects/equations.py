@@ -113,6 +113,11 @@ class Equations:
         solved = [self._conjugate_gradients(pull, None, 1e-3)[0] for pull in pulls.T]
         return self._gram_inverse + np.reshape(solved, pulls.T.shape) @ pulls
 
+    def level_variance(self, coefficients: Floats) -> float:
+        """Return that of a weighted sum of the units' mean level effects, over the noise's."""
+        pull = self._to_levels(coefficients * self._inverse)
+        return float(pull @ self._conjugate_gradients(pull, None, 1e-2)[0])
+
     def _conjugate_gradients(
         self, right: Floats, start: Floats | None, tolerance: float
     ) -> tuple[Floats, bool]:

@@ -25,11 +25,13 @@ class FittedEffects:
         return self.adjustment is not None or self.kinds is not None
 
     @classmethod
-    def fit(cls, sample: Sample, settings: Settings) -> tuple[Self, Sample]:
+    def fit(
+        cls, sample: Sample, settings: Settings, has_intervals: bool = True
+    ) -> tuple[Self, Sample]:
         """Fit them to the window's rows. Return them, and what `adjust` makes of the sample."""
         history, adjustment = sample.history, None
         if history is not None and (history.controls or history.factors):
-            adjustment = Adjustment.fit(history.latest(sample.window))
+            adjustment = Adjustment.fit(history.latest(sample.window), has_intervals)
         sample = cls(adjustment).adjust(sample, settings)
         return cls(adjustment, Kinds.fit(sample) if sample.summary.groups else None), sample
 
@@ -69,7 +71,9 @@ def refit(kept: Rows, held: Rows, settings: Settings) -> tuple[Rows, Rows]:
     if not (kept.controls or kept.factors or kept.groups) or not len(kept.unit):
         return kept, held
     kept, held = kept.as_given(), held.as_given()
-    effects, sample = FittedEffects.fit(Sample.from_rows(kept, settings), settings)
+    effects, sample = FittedEffects.fit(
+        Sample.from_rows(kept, settings), settings, has_intervals=False
+    )
     offset: Floats | float = 0.0
     if effects.adjustment is not None:
         offset += effects.adjustment.offsets(held)

@@ -42,6 +42,7 @@ class MixedFit(NamedTuple):
         residual: each unit's mean, less all effects but its own.
         trust: one over the variance of that, were those effects known; zero for fixed units.
         slope_share: the share of the degrees of freedom within units that the slopes take.
+        shortfall: how far the factors' `error` understates that of a typical unit's mean.
     """
 
     slopes: Floats
@@ -52,6 +53,7 @@ class MixedFit(NamedTuple):
     residual: Floats
     trust: Floats
     slope_share: float
+    shortfall: float
     has_converged: bool
 
 
@@ -61,6 +63,7 @@ def fit_mixed_model(
     squares: float = 0.0,
     least_noise: float = 0.0,
     are_units_fixed: bool = False,
+    probes: int = 0,
 ) -> MixedFit:
     """Fit the effects, with variances close to those of restricted maximum likelihood.
 
@@ -69,6 +72,7 @@ def fit_mixed_model(
         squares: those of the replicates that the rows stand for, about the rows.
         least_noise: a floor for the noise's variance, which stands where `degrees` is zero.
         are_units_fixed: gives the units no prior, so that only differences within them count.
+        probes: how many further solves to spend on `shortfall`.
     """
     equations = Equations(layout)
     crossings, weight = equations.crossings, equations.unit_weight
@@ -113,6 +117,7 @@ def fit_mixed_model(
         solution.residual,
         equations.trust,
         equations.n_slopes / max(degrees, 1),
+        _shortfall(equations, unit_ridge, probes),
         solution.has_converged,
     )
 
@@ -140,6 +145,24 @@ def _variances(
         (solution.residual * (1 + equations.trust * error), weight / (1 + weight * error))
     )
     return np.array([_between(mean / np.sqrt(noise), precision) for mean, precision in evidence])
+
+
+def _shortfall(equations: Equations, unit_ridge: float, probes: int) -> float:
+    """Measure what the messages miss where units share their levels, as in a district.
+
+    The exact variances' total is a trace, which random signs estimate (Hutchinson 1989).
+    """
+    weight = equations.unit_weight
+    if not (probes and unit_ridge and equations.crossings):
+        return 0.0
+    gain, rng = weight / (weight + unit_ridge), np.random.default_rng(0)
+    error = sum(crossing.error for crossing in equations.crossings)
+    told = 1 / (weight / (1 + weight * error) + unit_ridge) - 1 / (weight + unit_ridge)
+    exact, signs, order = 0.0, np.empty(len(weight)), np.argsort(equations.mean)
+    for _ in range(probes):
+        signs[order] = rng.choice([-1.0, 1.0], len(weight))
+        exact += equations.level_variance(gain * (signs - np.average(signs, weights=gain)))
+    return max(float((exact / probes - told.sum()) / (gain @ gain)), 0.0)
 
 
 def _between(mean: Floats, precision: Floats) -> float:

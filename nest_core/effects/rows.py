@@ -101,14 +101,18 @@ class AdjustedRows(Rows):
             discount = np.ones(len(discount))
         else:
             rows = replace(rows, weight=self.weight * discount[self.unit])
-        # The sample variance has to stay that of the noise, whatever becomes of the weights.
-        if np.any(growth - discount > _NEGLIGIBLE) or self.squares is not None:
-            strata = Strata.of(self)
-            own = self.weight * (rows.value - strata.mean(rows.value)[strata.code]) ** 2
-            squares = np.maximum(growth - discount, 0)[self.unit] * own
-            if self.squares is not None:
-                squares += growth[self.unit] * self.squares
-            rows = replace(rows, squares=squares)
+        if np.any(np.abs(growth - discount) > _NEGLIGIBLE):
+            # The rows get back what the levels absorbed of their spread, drift included. Squares
+            # make up the rest, so that the sample variance stays that of the noise.
+            stretch = np.maximum(np.minimum(growth, np.sqrt(growth / discount)), 1)
+            rest, strata = growth - discount * stretch**2, Strata.of(self)
+            deviation = rows.value - strata.mean(rows.value)[strata.code]
+            squares = None if self.squares is None else growth[self.unit] * self.squares
+            if np.any(rest > _NEGLIGIBLE):
+                more = np.maximum(rest, 0)[self.unit] * self.weight * deviation**2
+                squares = more if squares is None else squares + more
+            value = rows.value + (stretch - 1)[self.unit] * deviation
+            rows = replace(rows, value=value, squares=squares)
         return rows if rows.period is not None else rows.where(_by_value(rows))
 
 

@@ -36,7 +36,7 @@ def with_effects(
         own: tuple[Effect, ...] = ()
         if (adjustment := effects.adjustment) is not None and (rows := new.rows) is not None:
             own = adjustment.effects
-            if adjustment.slopes and (doubt := adjustment.slope_doubt(rows)).any():
+            if (doubt := adjustment.shared_doubt(rows)).any():
                 estimates = moved(estimates, 0 * doubt, doubt)
         units = net.summary
         units = units.take((units.weight > 0) & (units.n_replicates >= settings.min_replicates))

@@ -59,6 +59,26 @@ def test_intervals_cover_where_most_levels_are_seen_twice(family):
     assert 0.93 < coverage(fit(Replicates(**columns, family=family), "nest"), truth) < 0.97
 
 
+def test_intervals_cover_where_each_district_has_its_own_raters():
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(1500), 40)
+    truth, rater = rng.normal(0, 0.7, 1500), unit // 10 * 3 + rng.integers(3, size=len(unit))
+    leniency = rng.normal(size=450)[rater]
+    value = truth[unit] + leniency + rng.normal(size=len(unit))
+    result = fit(Replicates(unit, value, factors={"rater": rater}), "nest")
+    assert 0.92 < coverage(result, truth + leniency.mean()) < 0.98
+
+
+def test_sparse_levels_do_not_absorb_a_units_drift():
+    rng, (unit, time) = np.random.default_rng(0), np.indices((400, 16)).reshape(2, -1)
+    path = rng.normal(0, 0.7, (400, 17))
+    for period in range(1, 17):
+        path[:, period] = 0.9 * path[:, period - 1] + np.sqrt(1 - 0.9**2) * path[:, period]
+    rater = rng.integers(3000, size=len(unit))
+    value = path[unit, time] + rng.normal(size=3000)[rater] + rng.normal(size=len(unit))
+    result = fit(Replicates(unit, value, time=time, factors={"rater": rater}))
+    assert 0.91 < coverage(result, path[:, 16]) < 0.98
+
+
 def test_a_slope_that_is_barely_known_widens_the_intervals_and_says_so():
     rng, unit, covered = np.random.default_rng(0), np.repeat(np.arange(60), 4), []
     for _ in range(20):
@@ -198,6 +218,12 @@ def test_a_control_is_not_credited_with_the_periods_shocks():
     control = shock[time] + np.random.default_rng(1).normal(size=len(unit))
     data = Replicates(unit, value + 3 * shock[time], time=time, controls={"x": control})
     assert of_term(fit(data, "nest"), "x") == pytest.approx([0], abs=0.08)
+
+
+def test_a_control_such_as_age_is_said_to_hold_the_trend():
+    unit, time, value, _, _ = panel()
+    result = fit(Replicates(unit, value, time=time, controls={"age": time + unit % 7}), "nest")
+    assert "`age` moves in step with time" in result.notes[0]
 
 
 def test_only_the_window_decides_the_effects():

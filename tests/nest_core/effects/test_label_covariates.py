@@ -32,8 +32,8 @@ def test_intervals_cover_in_small_kinds_large_ones_and_without_a_label():
 
 
 def make(family, truth, rng, **more):
-    """Return six replicates a unit, and the units' targets."""
-    unit = np.repeat(np.arange(len(truth)), 6)
+    """Return the replicates, and the units' targets."""
+    unit = np.repeat(np.arange(len(truth)), 24 if family == "sharpe" else 6)
     noise, rate, side = rng.normal(size=len(unit)), np.exp(truth / 2), np.arange(len(unit)) % 2
     more = {name: {"genre": label[unit]} for name, label in more.items()}
     if family == "contrast":
@@ -41,7 +41,7 @@ def make(family, truth, rng, **more):
     if family == "gamma_rate":
         return Replicates.gamma_rate(unit, rng.gamma(2, 1 / rate[unit]), 2, **more), rate
     if family == "sharpe":
-        return Replicates.sharpe(unit, truth[unit] / 2 + noise, **more), truth / 2
+        return Replicates.sharpe(unit, truth[unit] / 4 + noise, **more), truth / 4
     return Replicates(unit, truth[unit] + 2 * noise, **more), truth
 
 
