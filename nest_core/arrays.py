@@ -80,12 +80,40 @@ def is_missing(labels: Any) -> Mask:
     return np.asarray((column != column) | (column == None), dtype=bool)  # noqa: E711
 
 
+def sort_order(first: Integers, others: list[Labels]) -> Integers:
+    """Return `np.lexsort([*others, first])`, passing over the keys that can't matter."""
+    others = [key for key in others if len(key) and not (key == key[0]).all()]
+    order = np.argsort(first, kind="stable")
+    same = np.diff(first[order]) == 0
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+    if others and len(tied):
+        rows = order[tied]
+        if len(others) == 1:
+            # Ranks make one whole number of the two keys, which sorts several times faster.
+            rows = rows[np.argsort(others[0][rows])]
+            order[tied] = rows[np.sort(first[rows] * len(rows) + np.arange(len(rows))) % len(rows)]
+        else:
+            order[tied] = rows[np.lexsort([key[rows] for key in (*others, first)])]
+    return order
+
+
 def encode(labels: ArrayLike, name: str, length: int) -> tuple[Labels, Integers]:
     """Return the sorted distinct labels, and each row's position among them."""
     column = np.asarray(labels)
     require_length(column, name, length)
     try:
         require(np.asarray(column == column, dtype=bool), column, name, "present in every row")
+        if (
+            column.dtype.kind == "i"
+            and length
+            and int(column.max()) - int(column.min()) < 4 * length
+        ):
+            # Counting spares a sort of ids that lie close together.
+            offset = column.astype(np.intp) - (low := int(column.min()))
+            is_seen = np.bincount(offset) > 0
+            return (np.flatnonzero(is_seen) + low).astype(column.dtype), (np.cumsum(is_seen) - 1)[
+                offset
+            ]
         if column.dtype != object:
             return np.unique(column, return_inverse=True)
         # Hashing first spares a sort of millions of Python strings.

@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from nest_core.arrays import Floats, Labels, Mask, as_column, encode, require
+from nest_core.arrays import Floats, Labels, Mask, as_column, encode, require, sort_order
 from nest_core.data.covariates import by_unit
 from nest_core.data.factor import Factor
 from nest_core.data.rows import Rows
@@ -91,12 +91,13 @@ class Replicates:
             warnings.warn(self.notes[0], stacklevel=2)
 
         # Sorted by all that they hold, so that the order in which they came leaves no trace.
-        keys = [*rows.controls.values(), *(factor.codes for factor in rows.factors.values())]
-        keys += [k for k in (rows.is_treatment, squares, multiplicity) if k is not None]
-        keys += [k for k in (weights, values, period, codes) if k is not None]
-        self.rows = rows.where(kept[np.lexsort([key[kept] for key in keys])])
+        keys: list[Any] = [*rows.controls.values(), *(each.codes for each in rows.factors.values())]
+        keys += [rows.is_treatment, squares, multiplicity, weights, values]
+        cell = codes if period is None else codes * (period.max() + 1) + period
+        order = sort_order(cell[kept], [key[kept] for key in keys if key is not None])
+        self.rows = rows.where(kept[order])
         if times is not None and self.rows.period is not None:
-            seen, period = np.unique(self.rows.period, return_inverse=True)
+            seen, period = encode(self.rows.period, "time", len(kept))
             self.rows = replace(self.rows, period=period, times=times[seen])
 
     @classmethod

@@ -68,6 +68,8 @@ class Credibility:
         design = np.column_stack([np.ones(len(summary)), sides(_side_table(summary))])
         weight, degrees = summary.weight, summary.count - 1
         knots = np.empty(0) if rows is None else _knots(rows)
+        combinations: Floats
+        loadings: Floats
         if rows is None or not len(knots):
             combinations, loadings = np.ones((1, 1)), np.ones(1)
             means = (summary.mean[:, None] - origin) / scale
@@ -96,6 +98,7 @@ class Credibility:
         Where some rows are held out, `whole` has the units' true sizes, which tell of their priors.
         """
         weight = summary.weight[:, None]
+        means: Floats
         if len(self.knots):
             assert rows is not None
             parts = _segments(rows.value, self.knots, self.origin)

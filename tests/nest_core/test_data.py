@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nest_core import InputError, Replicates, Summary, fit, moderated_variance
+from nest_core.arrays import sort_order
 from support.tables import normal_table, replicates, summary
 
 
@@ -90,3 +91,10 @@ GOOD = summary(normal_table(30).values)
 def test_bad_input_is_refused_with_its_cause(mistake, message):
     with pytest.raises(InputError, match=message):
         mistake()
+
+
+@given(st.lists(st.tuples(*[st.integers(-3, 3)] * 3), min_size=1), st.integers(0, 2))
+def test_rows_are_sorted_as_by_every_key_in_turn(rows, n_keys):
+    table = np.array(rows)[:, : 1 + n_keys]
+    order = sort_order(table[:, 0], list(table.T[:0:-1]))
+    assert table[order].tolist() == sorted(table.tolist())

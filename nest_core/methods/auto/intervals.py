@@ -83,7 +83,7 @@ class ErrorModel:
         """Return the model before anything is held out."""
         degrees = np.inf if units.family.nominal_variance else np.sum(units.count - 1)
         floor, ceiling = (
-            _pile(rows, end(rows.value)) if rows else None for end in (np.min, np.max)
+            _pile(rows, float(end(rows.value))) if rows else None for end in (np.min, np.max)
         )
         flat = (_SCORES, 0 * _SCORES, np.array([power, 0.0]), np.ones(2))
         return cls(*flat, float(np.clip(degrees, 1, 2 * len(units))), floor, ceiling)
