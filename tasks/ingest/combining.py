@@ -61,7 +61,7 @@ def combine(connection: Connection, study: Study, n_rows: int, n_files: int) -> 
         if calendar and calendar.frequency == "day" and not source.periods_per_year:
             warnings += _own_calendars(connection, calendar)
     if rate:
-        warnings += _subtract(connection, *rate, calendar)
+        warnings += _subtract(connection, *rate, calendar, "steady_prices" in family.checks)
     labels = describe_units(connection, source, warnings) if source.covariates else ()
     if family.unrolls:
         _unroll(connection)
@@ -138,11 +138,15 @@ def _own_calendars(connection: Connection, calendar: Calendar) -> list[str]:
 
 
 def _subtract(
-    connection: Connection, rate: str, is_yearly: bool, calendar: Calendar | None
+    connection: Connection, rate: str, is_yearly: bool, calendar: Calendar | None, for_ratios: bool
 ) -> list[str]:
     per_year = calendar.periods_per_year if calendar and is_yearly else None
     [(periods, first, last)] = run(
-        connection, "combine/7_excess", rate=rate, per_year=double(per_year) if per_year else "null"
+        connection,
+        "combine/7_excess",
+        for_ratios=str(for_ratios),
+        rate=rate,
+        per_year=double(per_year) if per_year else "null",
     )
     if not periods or not calendar:
         return []
