@@ -20,7 +20,7 @@ def _last_period_rule(sample: Sample) -> Estimates:
     last_row = np.cumsum(rows.count) - 1
     latest = rows.where(rows.period == rows.period[last_row[rows.unit]])
     with np.errstate(invalid="ignore"):
-        mean = rows.family.pool(latest.value, latest.weight, latest.total)
+        mean = rows.family.pool(latest.value, latest.weight, latest.total, latest.multiplicity)
     if rows.is_treatment is not None:
         mean = latest.summarise().mean
     # One period rarely holds a variance, so a ratio takes that of all the unit's rows.
@@ -35,7 +35,7 @@ def _train_grand_mean(sample: Sample, _settings: Settings, _tuning: Tuning) -> R
         mean = np.average(summary.mean[is_seen], weights=summary.count[is_seen])
     else:
         latest = rows.latest(None if rows.period is None else 1)
-        mean = np.average(latest.value, weights=latest.multiplicity)
+        mean = summary.family.grand_mean(latest.value, latest.weight, latest.multiplicity)
     ratios = summary.raw[summary.has_variance]
     of_mean = summary.family.target(np.array(mean), np.array(np.nan)).item()
     centre = summary.family.pick(of_mean, ratios.mean() if len(ratios) else np.nan)

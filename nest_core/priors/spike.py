@@ -19,6 +19,7 @@ _NULL_UNITS = 10
 """So many imagined units without an effect settle a doubt in favour of the spike."""
 _LOPSIDED_GAIN = 5.0
 """The log likelihood that components away from zero have to add."""
+_LEAST_SHIFT = 0.7
 _OUTLIER_DENSITY = 1e-12
 
 
@@ -65,8 +66,10 @@ class SpikeAndSlab:
         values = summary.mean / scale
         widest = max(np.abs(values).max(), 2.0)
         sds = np.geomspace(0.8, widest, min(2 + int(np.log(widest) / np.log(_STEP)), _MOST_SCALES))
-        shared = np.maximum(robust_spread(values), 1) * np.array([0.1, 0.3, 0.6, 1])
-        centre = np.concatenate([[0], 0 * sds, sds, -sds, np.full(4, np.median(values))])
+        shared = np.maximum(robust_spread(values), 1) * np.array([0.3, 0.6, 1])
+        # A slight shift of all units is more often a fault of normalising than an effect in each.
+        shift = np.median(values) * (abs(np.median(summary.mean / error)) > _LEAST_SHIFT)
+        centre = np.concatenate([[0], 0 * sds, sds, -sds, np.full(3, shift)])
         sd = np.concatenate([[0], sds, sds / 2.5, sds / 2.5, shared])
         density = cls(moderation, scale, centre, sd, 0 * sd)._densities(summary)[0].sum(axis=1).T
         density = density / np.maximum(density.max(axis=1, keepdims=True), 1e-300) + 1e-300

@@ -132,3 +132,13 @@ def test_replicates_of_sparse_effects_get_the_spike_too():
     found = result.q_value <= 0.05
     assert result.tuning.blend == {"spike": 1}
     assert np.mean(result.estimate[found] * truth[found] <= 0) < 0.075
+
+
+@pytest.mark.parametrize("overstated", [1, 2])
+def test_a_slight_shift_of_all_units_makes_none_of_them_sure(overstated):
+    rng = np.random.default_rng(5)
+    error = rng.lognormal(0, 0.3, 6000)
+    shifted = Summary.known_variance(rng.normal(-0.25, error), overstated * error)
+    for threshold in (0, 0.01):
+        assert np.mean(fit(shifted, threshold=threshold).q_value <= 0.05) < 0.01
+    assert np.mean(fit(two_groups(np.full(6000, -0.2))[1]).q_value <= 0.05) < 0.01

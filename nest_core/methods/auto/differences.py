@@ -1,20 +1,28 @@
 """`auto` for estimates with known errors, and for contrasts.
 
-Both get a posterior mean under a fitted prior, which never falls as the raw value rises. A
-contrast's prior has a spike at zero, and the others' has one where the data show it.
+Both get a posterior mean under a fitted prior, which never falls as the raw value rises. The prior
+has a spike at zero for a contrast, for a threshold of zero, and wherever the data show one.
 """
 
+from dataclasses import replace
+
+import numpy as np
+
+from nest_core.arrays import Selection, robust_spread
 from nest_core.data.sample import Sample, Settings
 from nest_core.methods.auto import sparse
-from nest_core.methods.method import Rule
+from nest_core.methods.method import Estimates, Rule
 from nest_core.methods.nest import normal
 from nest_core.priors.moderation import Moderation
+from nest_core.priors.normal.posterior import NormalMixture
 from nest_core.priors.spike import SpikeAndSlab
-from nest_core.results.state import pack
+from nest_core.results.state import pack, unpack
+from nest_core.results.status import Status
 from nest_core.results.tuning import Tuning
 from nest_core.validation.diagnostics import contradictions
 
 _COVARIATES_GAIN = 10.0
+_RESOLUTION = 0.1
 _NO_USE = "The covariates say little about the differences, so they weren't used."
 _NO_SPIKE = (
     "The covariates say much about the differences, so the prior follows them and has no spike "
@@ -25,11 +33,13 @@ _NO_SPIKE = (
 def tune(sample: Sample, settings: Settings) -> Tuning:
     """Choose between `nest`'s mixture prior and one with a spike."""
     summary = sample.statistics
-    units, notes = summary.subsample(normal.TUNING_UNITS, settings.seed), contradictions(summary)
+    units = summary.subsample(normal.TUNING_UNITS, settings.seed)
+    notes = doubts = contradictions(units)
     spike, mixture = None, None
-    if summary.family.null_value is None or summary.covariates.size:
+    tests_zero = summary.family.null_value == 0 or settings.threshold == 0
+    if not tests_zero or summary.covariates.size:
         mixture = normal.Nest.fit(summary, settings.seed, has_kernel=False)[0]
-    if summary.family.null_value is not None:
+    if tests_zero:
         spike = SpikeAndSlab.fit(units, Moderation.fit(summary))
         if mixture:
             gain = (mixture.log_density(units) - spike.log_density(units)).sum()
@@ -39,11 +49,29 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
         spike = sparse.find_spike(units, mixture, is_likely=True)
     if spike:
         return Tuning(blend={"spike": 1.0}, notes=notes, state={"spike": pack(spike)})
-    return Tuning(blend={"pilot": 1.0}, notes=notes, state=pack(mixture))
+    # Stated errors are never exact, so a narrower prior than this can't be told from the data. If
+    # they are overstated, any of the spread may be real.
+    noise = Moderation.fit(units).apply(units) / units.weight
+    least = robust_spread(units.mean) ** 2 / 2 if doubts else _RESOLUTION * np.quantile(noise, 0.2)
+    state = {"pilot": pack(mixture), "least_variance": float(least)}
+    return Tuning(blend={"pilot": 1.0}, notes=notes, state=state)
 
 
-def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
+def train(_sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
     """Return the rule that `tune` chose."""
     if "spike" in tuning.state:
         return sparse.train(tuning)
-    return normal.train(sample, settings, tuning)
+    pilot, least = unpack(normal.Nest, tuning.state["pilot"]), tuning.state["least_variance"]
+
+    def rule(new: Sample) -> Estimates:
+        answer = pilot.predict(summary := new.statistics)
+
+        def posterior(units: Selection) -> NormalMixture:
+            law = pilot.moved_posterior(summary, answer.mean, 0.0, units)
+            floor = least / (1 + least * summary.weight[units] * answer.precision[units])
+            return replace(law, variance=np.maximum(law.variance, floor / law.scale**2))
+
+        flags = {Status.OUTLIER: answer.is_outlier}
+        return Estimates(answer.mean, answer.precision, flags, posterior)
+
+    return rule

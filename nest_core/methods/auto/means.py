@@ -72,7 +72,8 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     shares = rule.weights[plain.kinds(units, plain.moderation.apply(units))].mean(axis=0)
     blend = dict(zip(NAMES, shares.tolist(), strict=True))
     tuning = Tuning(tuple(bandwidths), blend, validation, notes, pack(rule))
-    if flexible and trust == 1 and sparse.find_spike(units.take(~is_gross), flexible, False):
+    ordinary, tests_zero = units.take(~is_gross), settings.threshold == 0
+    if flexible and trust == 1 and sparse.find_spike(ordinary, flexible, tests_zero):
         spike = SpikeAndSlab.fit(units, plain.moderation)
         return replace(tuning, blend={"spike": 1.0}, state={"spike": pack(spike)})
     return tuning

@@ -24,7 +24,7 @@ _MANY = 200
 def find_spike(units: Summary, rival: Nest, is_likely: bool) -> SpikeAndSlab | None:
     """Return a prior with a spike, if the data show one and `rival` isn't clearly likelier.
 
-    Effects with standard errors are often zero, so there a spike `is_likely` and needs less proof.
+    A spike needs less proof where it `is_likely`: among effects, or where zero is the threshold.
     """
     moderation = Moderation.fit(units)
     noise = moderation.apply(units) / units.weight
