@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from nest_core.data.summary import Summary
 
 
-class Contrast(Family):
+class Difference(Family):
     """A difference of means. `count` is one less than the replicates, as the degrees are."""
 
     blend, null_value, lost_replicates = "differences", 0.0, 1
@@ -23,7 +23,7 @@ class Contrast(Family):
         return summary.weight == 0
 
 
-class KnownContrast(KnownVariance, Contrast):
+class KnownDifference(KnownVariance, Difference):
     """A difference whose variance is known."""
 
 
@@ -52,7 +52,7 @@ def of_means(control: "Summary", treatment: "Summary") -> "Summary":
     with np.errstate(divide="ignore"):
         weight = 1 / (1 / control.weight + 1 / treatment.weight)
     mean = treatment.mean - control.mean
-    return difference(control, treatment, mean, weight, Contrast("contrast"))
+    return difference(control, treatment, mean, weight, Difference("contrast"))
 
 
 def of_rates(control: "Summary", treatment: "Summary") -> "Summary":
@@ -70,7 +70,7 @@ def of_rates(control: "Summary", treatment: "Summary") -> "Summary":
         noise = np.maximum(*((p * (1 - p) / trials).sum(axis=0) for p in (pooled, own)))
     noise *= np.fmax(family.moderated_variance(of_means(control, treatment)), 1)
     return difference(
-        control, treatment, rates[1] - rates[0], 1 / noise, KnownContrast("rate_contrast")
+        control, treatment, rates[1] - rates[0], 1 / noise, KnownDifference("rate_contrast")
     )
 
 

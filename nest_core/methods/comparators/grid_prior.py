@@ -36,8 +36,8 @@ Solver = Callable[[Floats], tuple[Floats, float]]
 
 
 @dataclass(frozen=True)
-class Cells:
-    """Cells of the prior: μ ~ N(mean, width²) and 1/τ = variance."""
+class Grid:
+    """Grid of the prior: μ ~ N(mean, width²) and 1/τ = variance."""
 
     mean: Floats
     width: Floats
@@ -100,7 +100,7 @@ def _spread_over(values: Floats, size: int) -> Floats:
 class GridPrior:
     """The cells that have mass, and the solver's optimality gap."""
 
-    cells: Cells
+    cells: Grid
     mass: Floats
     gap: float
 
@@ -125,7 +125,7 @@ class GridPrior:
 def tune_with(solver: Solver, sample: Sample, settings: Settings) -> Tuning:
     """Fit the prior, on a subsample of a large cohort."""
     summary = sample.statistics.subsample(_TUNING_UNITS, settings.seed)
-    grid = Cells.spanning(summary, Moderation.fit(sample.statistics))
+    grid = Grid.spanning(summary, Moderation.fit(sample.statistics))
     likelihood = np.empty((len(summary), grid.mean.size))
     for block in blocks(len(summary), 256):
         logs = grid.log_likelihood(summary.take(block))

@@ -6,7 +6,7 @@ from scipy import stats
 
 from nest_core import Summary, fit
 from nest_core.methods.comparators import grid_prior
-from nest_core.methods.comparators.grid_prior import Cells, GridPrior
+from nest_core.methods.comparators.grid_prior import Grid, GridPrior
 from nest_core.priors import mixing
 from nest_core.priors.moderation import Moderation
 from nest_core.results.state import unpack
@@ -31,7 +31,7 @@ def density(summary, cells):
 def gradient_on_grid(summary, method):
     """Return the fitted weights on the whole grid, and the log likelihood's gradient in them."""
     prior = unpack(GridPrior, fit(summary, method).tuning.state)
-    grid = Cells.spanning(summary, Moderation.fit(summary))
+    grid = Grid.spanning(summary, Moderation.fit(summary))
     mass = np.zeros(grid.mean.shape)
     rows = np.abs(grid.mean[:, :1] - prior.cells.mean).argmin(axis=0)
     columns = np.abs(grid.variance[0, :, None] - prior.cells.variance).argmin(axis=0)
