@@ -1,6 +1,5 @@
 """The study's units and rows in temporary tables, and as the arrays that the estimators take."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from nestflow.tasks.database import Connection
 from nestflow.tasks.ingest import Ingested
 from nestflow.tasks.study import Study
 
+_STAGED = "staging.observations"
 _UNUSED = {"hits": "null", "trials": "null", "events": "null", "multiplicity": "1", "squares": "0"}
 
 
@@ -29,8 +29,8 @@ class Roster:
         }
         parts = {name: f"any_value({name})" if used else "null" for name, used in is_used.items()}
         parts["label"] = "arg_max(label, (period, label))" if study.source.label else "null"
-        rows = "totals" if has_totals and not any(is_used.values()) else "staging.observations"
-        connection.execute(sql.load("statistics/2_units", rows=rows, **parts))
+        rows = "totals" if has_totals and not any(is_used.values()) else _STAGED
+        connection.execute(sql.load("statistics/1_units", rows=rows, **parts))
 
         def column(expression: str) -> NDArray[Any]:
             return fetch(connection, f"select {expression} as x from units order by unit_id")["x"]
@@ -61,45 +61,48 @@ class RowStore:
     ) -> None:
         self._connection, self._study, self._roster = connection, study, roster
         self._calendar = ingested.calendar
-        self._levels: list[NDArray[Any]] = []
-        self._extras: list[str] = []
+        self._is_sorted = False
+        self._levels: dict[int, NDArray[Any]] = {}
+        self._extras: dict[str, str] = {}
 
-    @cached_property
-    def periods(self) -> list[int]:
-        """The periods that have rows, in order. Asking for them makes the tables."""
-        connection, source, binding = self._connection, self._study.source, self._study.binding
-        used = {}
-        for name in ("multiplicity", "squares"):
-            if getattr(binding, name) != _UNUSED[name]:
-                used[name] = name
-        if self._study.contrast:
-            used["is_treatment"] = "is_treatment"
-        # In the order by which `nest_core` sorts them.
-        for place in range(len(source.factors), 0, -1):
-            name = f"factor_{place}"
-            levels, used[name] = _code(
-                connection, name, f"factors[{place}]", "staging.observations"
-            )
-            self._levels.insert(0, levels)
-        for place in range(len(source.controls), 0, -1):
-            used[f"control_{place}"] = f"coalesce(controls[{place}], 'nan')"
-        self._extras = list(used)
-        used |= {name: name for name in (*binding.tallies, "events") if binding.tallies}
+    def sort(self) -> None:
+        """Make the view and the table `periods`, unless they are there."""
+        if self._is_sorted:
+            return
+        self._extras, tallies = self._extra_columns(), self._study.binding.tallies
+        used = self._extras | {name: name for name in (*tallies, "events") if tallies}
         unused = {name: f"{value}::double" for name, value in _UNUSED.items() if name not in used}
-        lists = {
-            key: "".join(f"{expression} as {name}, " for name, expression in columns.items())
-            for key, columns in (("used", used), ("unused", unused))
-        }
-        connection.execute(sql.load("statistics/3_replicates", **lists))
+        query = sql.load("statistics/2_replicates", used=_listed(used), unused=_listed(unused))
+        self._connection.execute(query)
+        self._is_sorted = True
+
+    def periods(self) -> list[int]:
+        """Return the periods that have rows, in order."""
+        self.sort()
         query = "select distinct period from periods order by period"
-        return fetch(connection, query)["period"].tolist()
+        return fetch(self._connection, query)["period"].tolist()
 
     def between(self, start: int, stop: int) -> dict[int, tuple[NDArray[Any], Rows]]:
         """Return each cohort's rows in some periods, after the numbers of the units they have."""
-        within = f"period >= {max(start, self.periods[0])} and period < {stop}"
+        self.sort()
         names = ", ".join(["unit_id", "cohort_id", "period", "value", "weight", *self._extras])
-        columns = fetch(self._connection, f"select {names} from replicates where {within}")
-        return {cohort_id: self._rows(own) for cohort_id, own in by_cohort(columns).items()}
+        query = f"select {names} from replicates where period >= {start} and period < {stop}"
+        cohorts = by_cohort(fetch(self._connection, query))
+        return {cohort_id: self._rows(columns) for cohort_id, columns in cohorts.items()}
+
+    def _extra_columns(self) -> dict[str, str]:
+        """Return the SQL for what else the rows carry, in the order that `nest_core` sorts by."""
+        source, binding = self._study.source, self._study.binding
+        summed = ("multiplicity", "squares")
+        columns = {name: name for name in summed if getattr(binding, name) != _UNUSED[name]}
+        if self._study.contrast:
+            columns["is_treatment"] = "is_treatment"
+        for place in range(len(source.factors), 0, -1):
+            name, label = f"factor_{place}", f"factors[{place}]"
+            self._levels[place], columns[name] = _code(self._connection, name, label, _STAGED)
+        for place in range(len(source.controls), 0, -1):
+            columns[f"control_{place}"] = f"coalesce(controls[{place}], 'nan')"
+        return columns
 
     def _rows(self, columns: Columns) -> tuple[NDArray[Any], Rows]:
         # Codes count only the units, periods and levels at hand, so other rows leave no trace.
@@ -122,12 +125,16 @@ class RowStore:
             columns.get("squares"),
             {str(name): columns[f"control_{i}"] for i, name in enumerate(source.controls, 1)},
             {
-                str(name): _trimmed(Factor(columns[f"factor_{i}"], self._levels[i - 1]))
+                str(name): _trimmed(Factor(columns[f"factor_{i}"], self._levels[i]))
                 for i, name in enumerate(source.factors, 1)
             },
             self._roster.groups(seen, seen),
             columns.get("is_treatment"),
         )
+
+
+def _listed(columns: dict[str, str]) -> str:
+    return "".join(f"{expression} as {name}, " for name, expression in columns.items())
 
 
 def _code(connection: Connection, name: str, label: str, rows: str) -> tuple[NDArray[Any], str]:

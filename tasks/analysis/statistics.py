@@ -45,17 +45,17 @@ class Statistics:
         """Compute the statistics of the periods before `split`, and return a job a cohort."""
         connection = self._connection
         if self._has_totals and not split.is_scored:
-            connection.execute(sql.load("statistics/4_training_totals"))
+            connection.execute(sql.load("statistics/totals/3_training_stats"))
         else:
-            n_periods = len(self.rows.periods)
-            window = str(self._study.model.window or n_periods)
+            self.rows.sort()
+            window = str(self._study.model.window or EVER)
             bounds = {"start": str(split.start), "stop": str(split.stop), "window": window}
-            connection.execute(sql.load("statistics/4_training", **bounds))
+            connection.execute(sql.load("statistics/3_training", **bounds))
             for rows in ("training", "held_out"):
                 query = sql.load("statistics/unit_stats", rows=rows, keys="unit_id, cohort_id")
                 connection.execute(f"create or replace temp view {rows}_stats as {query}")
         with one_thread(connection):
-            connection.execute(sql.load("statistics/5_split_stats"))
+            connection.execute(sql.load("statistics/4_split_stats"))
         return [self._job(cohort_id, stats) for cohort_id, stats in self._arrays().items()]
 
     def with_rows(self, split: Split, jobs: Sequence[Job]) -> list[Job]:
@@ -81,7 +81,7 @@ class Statistics:
             return list(jobs)
         table = pa.table({"cohort_id": list(chosen), "half_life": list(chosen.values())})
         with registered(self._connection, chosen_half_lives=table):
-            self._connection.execute(sql.load("statistics/6_recent"))
+            self._connection.execute(sql.load("statistics/5_recent"))
         stats = self._arrays()
 
         def weighted(job: Job) -> Job:
@@ -99,7 +99,7 @@ class Statistics:
         return [weighted(job) for job in jobs]
 
     def _arrays(self) -> dict[int, Columns]:
-        return by_cohort(fetch(self._connection, sql.load("statistics/7_arrays")))
+        return by_cohort(fetch(self._connection, sql.load("statistics/6_arrays")))
 
     def _job(self, cohort_id: int, stats: Columns) -> Job:
         study, roster, unit_ids = self._study, self.roster, stats["unit_id"]

@@ -50,11 +50,11 @@ def carry_on(connection: Connection, ingested: Ingested, folder: Path) -> None:
     n_kept = _restore(connection, paths)
     for batch in _batches(loads[n_kept:]):
         ids = [load.load_id for load in batch]
-        connection.execute(sql.load("statistics/1_new_rows", load_ids=str(ids)))
+        connection.execute(sql.load("statistics/totals/1_new_rows", load_ids=str(ids)))
         stats = sql.load("statistics/unit_stats", rows="new_rows", keys="cohort, unit, place")
         with one_thread(connection):
             connection.execute(f"create or replace temp table new_stats as {stats}")
-        connection.execute(sql.load("statistics/1_totals"))
+        connection.execute(sql.load("statistics/totals/2_totals"))
     if n_kept < len(loads):
         for stale in folder.glob("totals-*"):
             stale.unlink()

@@ -30,25 +30,25 @@ class Writer:
     """Writes one run. It reads the temporary tables of the split that `Statistics` last made."""
 
     def __init__(self, connection: Connection, study: Study, run: Run) -> None:
-        self._connection, self._study, self.run = connection, study, run
+        self.connection, self._study, self.run = connection, study, run
         self.failures: list[str] = []
         self._scorer = Scorer(connection, study)
 
     def note(self, kind: str, note: str, split: str | None = None) -> None:
         row = {"run_id": self.run.run_id, "split": split, "kind": kind, "note": note}
-        append(self._connection, "notes", [row])
+        append(self.connection, "notes", [row])
 
     def repeat_notes(self) -> None:
         """Copy the notes on the fits of the latest run."""
-        self._connection.execute(sql.load("results/3_repeated_notes"), {"run_id": self.run.run_id})
+        self.connection.execute(sql.load("results/3_repeated_notes"), {"run_id": self.run.run_id})
 
     def write_loads(self) -> None:
         """Copy the staging database's account of the files."""
-        self._connection.execute(sql.load("results/2_loads", now=sql.literal(str(now()))))
+        self.connection.execute(sql.load("results/2_loads", now=sql.literal(str(now()))))
 
     def write(self, split: Split, outcomes: Sequence[Outcome]) -> None:
         """Store a split's statistics, choices, predictions, metrics, verdicts and notes."""
-        connection, study, run = self._connection, self._study, self.run
+        connection, study, run = self.connection, self._study, self.run
         where = {"run_id": run.run_id, "split": split.name}
         run.computed_in = run.run_id
         query = "select count(*) from units anti join split_stats using (unit_id)"
@@ -83,7 +83,7 @@ class Writer:
 
     def _append(self, table: str, split: Split, entries: Iterator[dict[str, Any]]) -> None:
         where = {"computed_in": self.run.run_id, "split": split.name}
-        append(self._connection, table, [where | entry for entry in entries])
+        append(self.connection, table, [where | entry for entry in entries])
 
 
 def _predictions(outcomes: Sequence[Outcome], method: str) -> pa.Table:

@@ -12,6 +12,7 @@ from nestflow.tasks.analysis.cache import Cache
 from nestflow.tasks.analysis.fitting import Failure
 from nestflow.tasks.analysis.jobs import name_cohorts
 from nestflow.tasks.analysis.outcomes import Assignment, Outcome, Outcomes
+from nestflow.tasks.analysis.splits import Split
 from nestflow.tasks.analysis.statistics import Statistics
 from nestflow.tasks.results.writing import Writer
 from nestflow.tasks.run import progress, steps
@@ -33,34 +34,47 @@ class Finished:
 
 def execute(study: Study, executor: Executor) -> Finished:
     """Ingest a study's files, fit its methods, and publish. Until then nothing is seen."""
-    name, step, say = study.name, executor.step, executor.say
-    with recorded(study, executor.flow_run_id, say) as (run, draft, latest):
+    name, step = study.name, executor.step
+    with recorded(study, executor.flow_run_id, executor.say) as (run, draft, latest):
         cache, writer = Cache(draft.workspace.cache), Writer(draft.connection, study, run)
         ingested = step(f"ingest {name}", steps.ingest, study, draft, writer, executor)
         steps.describe(run, study, ingested)
         if run.fingerprint == latest.fingerprint:
             step(f"reuse bandwidths and results of {name}", steps.reuse_results, writer, latest)
-            say(f"Nothing is new, so the results of run {run.computed_in} stand.")
+            executor.say(f"Nothing is new, so the results of run {run.computed_in} stand.")
         else:
             statistics, splits = step(f"plan {name}", steps.plan, study, draft, writer, ingested)
-            workers = executor.workers(study.runner, statistics.roster.largest_cohort)
-            with threadpool_limits(1), workers as submit:
-                for index, split in enumerate(splits):
-                    data = f"the periods before {split.name}" if split.is_scored else "all the data"
-                    say(f"Fitting {data}.")
-                    title = f"{name}, split {split.name}"
-                    jobs = step(f"statistics of {title}", statistics.jobs, split)
-                    if statistics.needs_rows:
-                        jobs = step(f"rows of {title}", statistics.with_rows, split, jobs)
-                    outcomes = Outcomes(jobs, cache, study.methods[0])
-                    report = partial(_report, executor, index, len(splits))
-                    _fit(study, split.name, statistics, outcomes, submit, report)
-                    write = partial(step, f"write and score {title}", steps.write)
-                    write(study, draft, writer, statistics, split, outcomes.each)
-            steps.require_estimates(study, outcomes.each)
+            _compute(study, executor, statistics, splits, cache, writer)
         step(f"publish {name}", steps.publish, study, draft, writer, cache)
         executor.published(study, run, cache)
     return Finished(run.run_id, run.status, run.error, study.results)
+
+
+def _compute(
+    study: Study,
+    executor: Executor,
+    statistics: Statistics,
+    splits: list[Split],
+    cache: Cache,
+    writer: Writer,
+) -> None:
+    """Summarise, fit and write each split in turn."""
+    step, largest_cohort = executor.step, statistics.roster.largest_cohort
+    with threadpool_limits(1), executor.workers(study.runner, largest_cohort) as submit:
+        for index, split in enumerate(splits):
+            data = f"the periods before {split.name}" if split.is_scored else "all the data"
+            executor.say(f"Fitting {data}.")
+            title = f"{study.name}, split {split.name}"
+            jobs = step(f"statistics of {title}", statistics.jobs, split)
+            if statistics.needs_rows:
+                jobs = step(f"rows of {title}", statistics.with_rows, split, jobs)
+            outcomes = Outcomes(jobs, cache, study.methods[0])
+            report = partial(_report, executor, index, len(splits))
+            _fit(study, split.name, statistics, outcomes, submit, report)
+            step(
+                f"write and score {title}", steps.write, study, writer, statistics, split, outcomes
+            )
+    steps.require_estimates(study, outcomes.each)
 
 
 def _report(executor: Executor, split: int, n_splits: int, share: float) -> None:

@@ -7,7 +7,7 @@ import duckdb
 
 from nestflow.tasks.analysis import adjustments
 from nestflow.tasks.analysis.cache import Cache
-from nestflow.tasks.analysis.outcomes import Outcome
+from nestflow.tasks.analysis.outcomes import Outcome, Outcomes
 from nestflow.tasks.analysis.splits import Split, plan_backtests
 from nestflow.tasks.analysis.statistics import Statistics
 from nestflow.tasks.database import attach_read_only, connect
@@ -74,23 +74,19 @@ def plan(
         writer.note("fit", warning)
     evaluate, backtests = study.evaluate, []
     if ingested.calendar and (evaluate.holdout_from or evaluate.holdout_last):
-        backtests = plan_backtests(evaluate, ingested.calendar, statistics.rows.periods)
+        backtests = plan_backtests(evaluate, ingested.calendar, statistics.rows.periods())
     return statistics, [*backtests, Split("all")]
 
 
 def write(
-    study: Study,
-    draft: Draft,
-    writer: Writer,
-    statistics: Statistics,
-    split: Split,
-    outcomes: Sequence[Outcome],
+    study: Study, writer: Writer, statistics: Statistics, split: Split, fitted: Outcomes
 ) -> None:
     """Store a split's results, and score them if it holds periods out."""
+    outcomes = fitted.each
     if study.contrast:
-        adjustments.contrast_split_stats(draft.connection, outcomes)
+        adjustments.contrast_split_stats(writer.connection, outcomes)
     if split.is_scored and study.contrast:
-        adjustments.contrast_held_out(draft.connection, statistics.rows, split)
+        adjustments.contrast_held_out(writer.connection, statistics.rows, split)
     elif split.is_scored and (study.source.controls or study.source.factors):
         adjustments.add_forecasts(statistics.rows, split, outcomes)
     writer.write(split, outcomes)
