@@ -50,7 +50,7 @@ def fit(
         seed: fixes every random choice.
         level: the coverage of the interval from `lower` to `upper`.
         threshold: what `probability` refers to; by default the mean of the estimates, or zero for
-            a contrast.
+            a contrast. Zero also asks `auto` for a prior with a spike there.
         half_life: the age, in periods, at which a replicate counts half. "auto" chooses it by
             backtest, and may choose none.
         window: use only this many of the latest periods. Earlier ones still serve backtests.
@@ -78,7 +78,7 @@ def fit(
         half_life, notes = choice.half_life, choice.notes
     settings = replace(settings, half_life=half_life)
     sample, left_out = prepare(data, settings)
-    result = estimate(sample, method, settings, tune(sample, method, settings))
+    result = _finish(sample, method, settings, *_tune(sample, method, settings))
     return replace(result, notes=left_out + notes + result.notes)
 
 
@@ -93,23 +93,43 @@ def choose_half_life(history: Rows, settings: Settings) -> HalfLifeChoice:
 
 
 def tune(sample: Sample, method: str, settings: Settings) -> Tuning:
-    """Make a method's choices. They don't depend on `level`, `threshold`, `better` or `top`."""
+    """Make a method's choices.
+
+    They don't depend on `level`, `better` or `top`, nor on `threshold` unless it is zero.
+    """
+    return _tune(sample, method, settings)[0]
+
+
+def estimate(sample: Sample, method: str, settings: Settings, tuning: Tuning) -> Result:
+    """Finish a fit, given what `tune` chose for the same sample."""
+    state = tuning.state.get(_EFFECTS)
+    effects = FittedEffects() if state is None else unpack(FittedEffects, state)
+    return _finish(sample, method, settings, tuning, effects, effects.adjust(sample, settings))
+
+
+def _tune(sample: Sample, method: str, settings: Settings) -> tuple[Tuning, FittedEffects, Sample]:
+    """Return the tuning, with the effects that it holds and the sample that they adjusted."""
     chosen = get_method(method, sample.summary.family)
     effects, adjusted, notes = fit_effects(sample, chosen, settings)
     training = training_sample(effects.for_training(adjusted), chosen, settings)
     tuning = Tuning()
     if chosen.tune is not None and not why_not_shrunk(training.summary, chosen):
         tuning = chosen.tune(training, settings)
-    state = {_EFFECTS: pack(effects)} if effects else {}
-    return replace(tuning, notes=notes + tuning.notes, state=tuning.state | state)
+    state = tuning.state | ({_EFFECTS: pack(effects)} if effects else {})
+    return replace(tuning, notes=notes + tuning.notes, state=state), effects, adjusted
 
 
-def estimate(sample: Sample, method: str, settings: Settings, tuning: Tuning) -> Result:
-    """Finish a fit, given what `tune` chose for the same sample."""
+def _finish(
+    sample: Sample,
+    method: str,
+    settings: Settings,
+    tuning: Tuning,
+    effects: FittedEffects,
+    adjusted: Sample,
+) -> Result:
     family = sample.summary.family
-    chosen, state = get_method(method, family), dict(tuning.state)
-    effects = unpack(FittedEffects, state.pop(_EFFECTS)) if _EFFECTS in state else FittedEffects()
-    adjusted = effects.adjust(sample, settings)
+    chosen = get_method(method, family)
+    state = {name: part for name, part in tuning.state.items() if name != _EFFECTS}
     training = training_sample(effects.for_training(adjusted), chosen, settings)
     if reason := why_not_shrunk(training.summary, chosen):
         rule = _unshrunk(reason)

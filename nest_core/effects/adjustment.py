@@ -8,16 +8,16 @@ the mixed model's estimates and intervals; and any other prior may take its plac
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Self
 
 import numpy as np
 
 from nest_core.arrays import Floats, Integers
-from nest_core.data.factor import Factor
 from nest_core.data.rows import Rows
 from nest_core.effects.checks import determines
 from nest_core.effects.crossing import cross, inverse
-from nest_core.effects.equations import Layout
+from nest_core.effects.equations import MixedData
 from nest_core.effects.levels import Levels
 from nest_core.effects.mixed import MixedFit, fit_mixed_model, is_far_out
 from nest_core.effects.rows import AdjustedRows, Allowance
@@ -87,7 +87,7 @@ class Adjustment:
         for each in self.slopes:
             offset += each.slope * each.distance(rows, strata)
         for levels in self.factors:
-            offset += levels.effects_for(rows.factors[levels.term])
+            offset += levels.effects_for(rows.factors[levels.term].codes)
         return offset
 
     def apply(self, rows: Rows, fitted_as: Integers | None = None) -> AdjustedRows:
@@ -104,10 +104,11 @@ class Adjustment:
             allowance = Allowance.of(strata, 0 * error, error, spread).but(allowance, fitted_as)
         return AdjustedRows.of(rows).less(self.offsets(rows), allowance)
 
-    @property
-    def effects(self) -> tuple[Effect, ...]:
+    def effects(self, fitted: Rows) -> tuple[Effect, ...]:
+        """Return the effects, with the labels of the rows that were fitted."""
         slopes = (Effect(each.term, None, each.slope, each.centre) for each in self.slopes)
-        return (*slopes, *(effect for levels in self.factors for effect in levels.effects))
+        levels = (each.effects(fitted.factors[each.term]) for each in self.factors)
+        return (*slopes, *chain.from_iterable(levels))
 
     def shared_doubt(self, rows: Rows) -> Floats:
         """Return the variance from errors that many units share; zeros where it is trifling.
@@ -128,7 +129,7 @@ class Adjustment:
 
     def _notes(self, rows: Rows, n_wild: int, has_converged: bool) -> Iterator[str]:
         for levels in self.factors:
-            if not levels.variance and len(levels.names) > 1:
+            if not levels.variance and np.count_nonzero(levels.weight) > 1:
                 yield (
                     f"The levels of `{levels.term}` differ no more than luck would make them, so "
                     "nothing is taken out for it."
@@ -142,7 +143,10 @@ class Adjustment:
             yield f"{n_wild:,} of the units had a wild value, and so no say in the effects."
         if not has_converged:
             yield "Few rows link the factors' levels, so their effects are approximate."
-        if np.quantile(self._slope_doubt(rows) * rows.total(rows.weight), 0.9) > 1 / 2:
+        if (
+            self.slopes
+            and np.quantile(self._slope_doubt(rows) * rows.total(rows.weight), 0.9) > 0.5
+        ):
             yield (
                 "The controls vary much less within units than between them, so their slopes are "
                 "uncertain, and the ranking with them. The intervals allow for that. A control "
@@ -160,7 +164,7 @@ class Adjustment:
         for levels in self.factors:
             factor = rows.factors[levels.term]
             shape = (rows.n_units, len(factor.levels))
-            doubt = levels.doubts_for(Factor(np.arange(shape[1]), factor.levels))
+            doubt = levels.doubts_for(np.arange(shape[1]))
             error += cross(rows.unit, factor.codes, strata.share, shape).tocsr().power(2) @ doubt
             cells = cross(strata.code, factor.codes, rows.weight, (len(strata), shape[1])).tocsr()
             shared = cells.power(2) @ doubt * inverse(strata.total_weight)
@@ -179,7 +183,7 @@ def _fit_model(rows: Rows, strata: Strata, probes: int) -> tuple[MixedFit, list[
     if rows.period is not None and _needs_periods(rows, rows.period):
         factors.append((rows.period, rows.n_periods))
     model = fit_mixed_model(
-        Layout(strata.code, rows.value, rows.weight, within, between, factors),
+        MixedData(strata.code, rows.value, rows.weight, within, between, factors),
         float(strata.degrees(rows).sum()),
         0.0 if rows.squares is None else float(rows.squares.sum()),
         rows.family.fixed_variance or 0.0,

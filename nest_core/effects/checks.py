@@ -10,6 +10,8 @@ from nest_core.data.rows import Rows
 from nest_core.effects.strata import Strata
 from nest_core.errors import InputError
 
+_GLANCE = 100_000
+"""The first so many rows nearly always settle whether one column follows from another."""
 _IN_STEP = 0.9
 """The squared correlation with time above which a control gets a note."""
 _FAR = 10.0
@@ -71,6 +73,8 @@ def check_groups(groups: dict[str, Factor]) -> tuple[str, ...]:
 
 def determines(codes: Integers, other: Integers) -> bool:
     """Return whether rows of one code all have one `other`, where both are known."""
+    if len(codes) > _GLANCE and not determines(codes[:_GLANCE], other[:_GLANCE]):
+        return False
     if not (is_known := (codes >= 0) & (other >= 0)).all():
         codes, other = codes[is_known], other[is_known]
     any_of = np.zeros(codes.max(initial=0) + 1, dtype=other.dtype)

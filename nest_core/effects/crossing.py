@@ -10,6 +10,9 @@ from scipy.sparse import coo_array, csr_array
 
 from nest_core.arrays import Floats, Integers
 
+_CLOSE = 0.05
+"""Messages that have settled stand until a prior moves a typical precision by this share."""
+
 
 def cross(first: Integers, second: Integers, weight: Floats, shape: tuple[int, int]) -> coo_array:
     """Return the table of weights by two columns of codes, without rows where either is missing."""
@@ -33,7 +36,8 @@ class Crossing:
         self.level_weight = table.sum(axis=0)
         self._cells, self._unit_weight = np.diff(table.indptr), unit_weight
         self._unlabelled = np.maximum(unit_weight - self._by_unit(table.data), 0)
-        self._worth = table.data
+        self._worth, self._unit_worth = table.data, unit_weight
+        self._settled: Floats | None = None
         self.precision = self.level_weight
         self.error: Floats = np.zeros(len(unit_weight))
         self.lost: Floats = self.error
@@ -43,17 +47,26 @@ class Crossing:
 
         `free_share` is the share of the rows' information that other factors leave.
         """
+        priors = np.array([ridge, unit_ridge, free_share])
+        if self._settled is not None:
+            typical = np.array([self.precision.mean(), self._unit_weight.mean(), 0])
+            if np.all(np.abs(priors - self._settled) <= _CLOSE * (typical + priors)):
+                return
+        before = np.array([self.precision.sum(), self._unit_worth.sum()])
         weight, level = self.table.data, self.table.indices
-        known = self._by_unit(self._worth) + self._unlabelled + unit_ridge
+        known = self._unit_worth + unit_ridge
         others = np.maximum(np.repeat(known, self._cells) - self._worth, 0)
         message = free_share * weight * others / (others + weight)
         self.precision = np.bincount(level, message, len(self.level_weight)).astype(float)
         posterior = (self.precision + ridge)[level]
         self._worth = 1 / (1 / weight + 1 / np.maximum(posterior - message, ridge))
-        worth = self._by_unit(self._worth) + self._unlabelled
-        self.error = np.maximum(inverse(worth) - inverse(self._unit_weight), 0)
+        self._unit_worth = self._by_unit(self._worth) + self._unlabelled
+        self.error = np.maximum(inverse(self._unit_worth) - inverse(self._unit_weight), 0)
         within = weight * (1 - weight / np.repeat(self._unit_weight, self._cells))
         self.lost = self._by_unit(np.minimum(message, within) / posterior)
+        after = np.array([self.precision.sum(), self._unit_worth.sum()])
+        has_settled = np.all(np.abs(after - before) < _CLOSE / 2 * after)
+        self._settled = priors if has_settled else None
 
     def _by_unit(self, column: Floats) -> Floats:
         table = csr_array((column, self.table.indices, self.table.indptr), self.table.shape)

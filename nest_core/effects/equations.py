@@ -19,7 +19,7 @@ from nest_core.effects.crossing import Crossing, cross, inverse, total_by_level
 _MOST_STEPS = 500
 
 
-class Layout(NamedTuple):
+class MixedData(NamedTuple):
     """A row a replicate, but for `between`, which has a row a unit and includes the constant.
 
     `within` holds the controls less their weighted means by unit. Each factor is a column of
@@ -34,7 +34,7 @@ class Layout(NamedTuple):
     factors: Sequence[tuple[Integers, int]]
 
 
-class Solution(NamedTuple):
+class MixedSolution(NamedTuple):
     """The effects, given the variances.
 
     Attributes:
@@ -53,8 +53,8 @@ class Solution(NamedTuple):
 class Equations:
     """The sums that the equations need. Once they are made, no row is read again."""
 
-    def __init__(self, layout: Layout) -> None:
-        unit, value, weight, within, self._between, factors = layout
+    def __init__(self, data: MixedData) -> None:
+        unit, value, weight, within, self._between, factors = data
         n_units = len(self._between)
         self.unit_weight = np.bincount(unit, weight, n_units).astype(float)
         self._inverse = inverse(self.unit_weight)
@@ -72,6 +72,8 @@ class Equations:
             Crossing(cross(unit, codes, weight, (n_units, size)).tocsr(), self.unit_weight)
             for codes, size in factors
         ]
+        pairs = zip(self.parts, factors, strict=True)
+        self._complete = [part for part, (codes, _) in pairs if codes.min() >= 0]
         self._pairs = [
             (one, other, cross(codes, more, weight, (size, more_size)))
             for (one, (codes, size)), (other, (more, more_size)) in combinations(
@@ -94,16 +96,16 @@ class Equations:
         self.trust = self.unit_weight * unit_ridge * inverse(self.unit_weight + unit_ridge)
         self._between_inverse = _pseudo_inverse((self._between.T * self.trust) @ self._between)[0]
 
-    def solve(self, start: Floats | None) -> Solution:
+    def solve(self, start: Floats | None, tolerance: float) -> MixedSolution:
         plain_slopes = self._gram_inverse @ self._by_slope
         right = self._by_level - self._level_slopes @ plain_slopes
         right += self._to_levels(self.trust * self._inverse * self._residual(self.mean))
-        levels, has_converged = self._conjugate_gradients(right, start, 1e-6)
+        levels, has_converged = self._conjugate_gradients(right, start, tolerance)
         shared, means = self._level_slopes.T @ levels, self._unit_means(levels)
         slopes = plain_slopes - self._gram_inverse @ shared
         squares = self.squares - 2 * levels @ self._by_level + levels @ self._overlap(levels)
         squares -= self.unit_weight @ means**2 + slopes @ (self._by_slope - shared)
-        return Solution(
+        return MixedSolution(
             levels, slopes, self._residual(self.mean - means), float(squares), has_converged
         )
 
@@ -139,7 +141,11 @@ class Equations:
         means = self._unit_means(levels)
         absorbed = means - self.trust * self._inverse * self._residual(means)
         by_slopes = self._level_slopes @ (self._gram_inverse @ (self._level_slopes.T @ levels))
-        return self._overlap(levels) - self._to_levels(absorbed) - by_slopes + self._ridge * levels
+        product = self._overlap(levels) - self._to_levels(absorbed) - by_slopes
+        # A factor without missing labels has effects that sum to zero. Saying so saves steps.
+        for part in self._complete:
+            product[part] += levels[part].mean() * self._level_weight[part].mean()
+        return product + self._ridge * levels
 
     def _overlap(self, levels: Floats) -> Floats:
         """Return each level's weighted total of its rows' effects."""

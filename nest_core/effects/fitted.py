@@ -10,8 +10,9 @@ from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.effects.adjustment import Adjustment
-from nest_core.effects.kinds import Hearsay, Kinds, is_shifted
+from nest_core.effects.kinds import Hearsay, KindEffects, is_shifted
 from nest_core.effects.rows import AdjustedRows
+from nest_core.results.tuning import Effect
 
 
 @dataclass(frozen=True)
@@ -19,7 +20,7 @@ class FittedEffects:
     """Those of the controls and factors, and of the kinds; None where there are none."""
 
     adjustment: Adjustment | None = None
-    kinds: Kinds | None = None
+    kinds: KindEffects | None = None
 
     def __bool__(self) -> bool:
         return self.adjustment is not None or self.kinds is not None
@@ -33,7 +34,7 @@ class FittedEffects:
         if history is not None and (history.controls or history.factors):
             adjustment = Adjustment.fit(history.latest(sample.window), has_intervals)
         sample = cls(adjustment).adjust(sample, settings)
-        return cls(adjustment, Kinds.fit(sample) if sample.summary.groups else None), sample
+        return cls(adjustment, KindEffects.fit(sample) if sample.summary.groups else None), sample
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -44,6 +45,18 @@ class FittedEffects:
             for levels in (self.kinds.columns if self.kinds else ())
             if not levels.variance
         )
+
+    def table(self, fitted: Sample) -> tuple[Effect, ...]:
+        """Return the effects as users see them, with the labels of the sample that was fitted."""
+        found: list[Effect] = []
+        summary = fitted.summary
+        if self.adjustment is not None and fitted.history is not None:
+            found += self.adjustment.effects(fitted.history)
+        # The effects of counts are read as on the log odds, which these aren't.
+        if self.kinds is not None and not summary.family.rate_of:
+            for levels in self.kinds.columns:
+                found += levels.effects(summary.groups[levels.term])
+        return tuple(found)
 
     def adjust(self, sample: Sample, settings: Settings, codes: Integers | None = None) -> Sample:
         """Return the sample without its controls and factors; see `Adjustment.apply`."""

@@ -14,7 +14,7 @@ from nest_core.data.factor import Factor
 from nest_core.data.sample import Sample
 from nest_core.data.summary import Summary
 from nest_core.effects.crossing import inverse
-from nest_core.effects.equations import Layout
+from nest_core.effects.equations import MixedData
 from nest_core.effects.levels import Levels
 from nest_core.effects.mixed import MixedFit, fit_mixed_model, is_far_out
 from nest_core.panel.cells import Cells
@@ -71,7 +71,7 @@ class Hearsay:
 
 
 @dataclass(frozen=True)
-class Kinds:
+class KindEffects:
     """The kinds' effects. The average unit's is zero.
 
     Attributes:
@@ -119,7 +119,7 @@ class Kinds:
 
     def hearsay(self, summary: Summary, fitted_as: Integers) -> Hearsay:
         """Return it for any units. `fitted_as` holds their places in the fit, -1 for new ones."""
-        groups = [(levels, summary.groups[levels.term]) for levels in self.columns]
+        groups = [(levels, summary.groups[levels.term].codes) for levels in self.columns]
         effect = np.sum([levels.effects_for(group) for levels, group in groups], axis=0)
         doubt = np.sum([levels.doubts_for(group) for levels, group in groups], axis=0)
         has_data = summary.weight > 0
@@ -172,8 +172,8 @@ def _fit_robustly(
     between = np.column_stack([np.ones(len(units)), (known - known.mean(axis=0)).filled(0)])
     codes, nothing, stray = np.arange(len(units)), np.empty((len(units), 0)), np.zeros(len(units))
     for _ in range(_ROBUST_FITS):
-        layout = Layout(codes, value, 1 / (noise + stray), nothing, between, groups)
-        model = fit_mixed_model(layout, degrees=0, least_noise=1)
+        data = MixedData(codes, value, 1 / (noise + stray), nothing, between, groups)
+        model = fit_mixed_model(data, degrees=0, least_noise=1)
         doubt = np.sum([fit.error for fit in model.factors], axis=0)
         residual = model.residual * (1 + model.trust * doubt)
         stray = np.maximum((residual / _STRAY) ** 2 - model.unit_variance - noise - doubt, 0)

@@ -6,12 +6,14 @@ import numpy as np
 
 from nest_core.arrays import Floats, Mask
 from nest_core.effects.crossing import inverse
-from nest_core.effects.equations import Equations, Layout, Solution
+from nest_core.effects.equations import Equations, MixedData, MixedSolution
 from nest_core.priors.random_intercept import RandomIntercept
 
 _MOST_ROUNDS = 40
 _TOLERANCE = 0.01
 """The change in a typical level's or unit's variance, noise included, at which the search ends."""
+_MOST_LEVELS, _MOST_COMPARED = 20_000, 1_000_000
+"""A variance is fitted to so many levels at most, and a quantile to so many values."""
 _WILD = 20.0
 """How many times farther out than 99% of the values one must be for its unit to be left out."""
 _RANGE = 1e7
@@ -58,7 +60,7 @@ class MixedFit(NamedTuple):
 
 
 def fit_mixed_model(
-    layout: Layout,
+    data: MixedData,
     degrees: float,
     squares: float = 0.0,
     least_noise: float = 0.0,
@@ -74,14 +76,14 @@ def fit_mixed_model(
         are_units_fixed: gives the units no prior, so that only differences within them count.
         probes: how many further solves to spend on `shortfall`.
     """
-    equations = Equations(layout)
+    equations = Equations(data)
     crossings, weight = equations.crossings, equations.unit_weight
     total = equations.squares + squares + float(weight @ equations.mean**2)
-    least_noise = least_noise or max(1e-14 * total / len(layout.unit), 1e-290)
+    least_noise = least_noise or max(1e-14 * total / len(data.unit), 1e-290)
     noise = max((equations.squares + squares) / max(degrees, 1), least_noise)
     typical = np.array([_typical(c.level_weight) for c in crossings] + [_typical(weight)])
-    variances = np.clip(1 / np.mean(layout.weight), 1 / (_RANGE * typical), _RANGE / typical)
-    solution: Solution | None = None
+    variances = np.clip(1 / np.mean(data.weight), 1 / (_RANGE * typical), _RANGE / typical)
+    solution: MixedSolution | None = None
     for _ in range(_MOST_ROUNDS):
         *ridges, unit_ridge = 1 / variances
         unit_ridge *= not are_units_fixed
@@ -89,7 +91,10 @@ def fit_mixed_model(
             taken = sum(other.lost.sum() for other in crossings if other is not crossing)
             crossing.propagate(ridge, unit_ridge, max(1 - taken / max(degrees, 1), 0.1))
         equations.set_priors(ridges, unit_ridge)
-        solution = equations.solve(None if solution is None else solution.levels)
+        is_first = solution is None
+        solution = equations.solve(
+            None if solution is None else solution.levels, 1e-3 if is_first else 1e-6
+        )
         left = degrees - equations.n_slopes - sum(crossing.lost.sum() for crossing in crossings)
         if left >= 1:
             noise = max((solution.squares + squares) / left, least_noise)
@@ -98,7 +103,8 @@ def fit_mixed_model(
         variances = np.clip(variances, 1 / (_RANGE * typical), _RANGE / typical)
         if are_units_fixed:
             variances[-1] = used[-1]
-        if not crossings or np.all(np.abs(variances - used) < _TOLERANCE * (used + 1 / typical)):
+        has_settled = np.all(np.abs(variances - used) < _TOLERANCE * (used + 1 / typical))
+        if not crossings or (has_settled and not is_first):
             break
 
     assert solution is not None
@@ -124,15 +130,17 @@ def fit_mixed_model(
 
 def is_far_out(value: Floats, weight: Floats) -> Mask:
     """Return the values so wild that least squares would follow them, and nothing else."""
-    distance = np.abs(value - np.median(value)) * np.sqrt(np.minimum(weight / weight.mean(), 1))
-    if len(others := distance[distance > 0]) < 10:
+    some = slice(None, None, len(value) // _MOST_COMPARED + 1)
+    distance = np.abs(value - np.median(value[some]))
+    distance *= np.sqrt(np.minimum(weight / weight.mean(), 1))
+    if len(others := distance[some][distance[some] > 0]) < 10:
         return np.zeros(len(value), dtype=bool)
     place = min(int(0.99 * len(others)), len(others) - 3)
     return distance > _WILD * np.partition(others, place)[place]
 
 
 def _variances(
-    equations: Equations, solution: Solution, ridges: list[float], noise: float
+    equations: Equations, solution: MixedSolution, ridges: list[float], noise: float
 ) -> Floats:
     """Fit each factor's prior, then the units', to what the data alone say of their effects."""
     error = sum(crossing.error for crossing in equations.crossings)
@@ -166,10 +174,9 @@ def _shortfall(equations: Equations, unit_ridge: float, probes: int) -> float:
 
 
 def _between(mean: Floats, precision: Floats) -> float:
-    is_seen = precision > 1e-12 * precision.max(initial=0)
-    if is_seen.sum() < 2:
-        return 0.0
-    return RandomIntercept.fit(mean[is_seen], 1 / precision[is_seen]).variance
+    seen = np.flatnonzero(precision > 1e-12 * precision.max(initial=0))
+    seen = seen[:: len(seen) // _MOST_LEVELS + 1]
+    return RandomIntercept.fit(mean[seen], 1 / precision[seen]).variance if len(seen) > 1 else 0.0
 
 
 def _typical(weight: Floats) -> float:

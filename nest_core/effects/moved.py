@@ -8,25 +8,27 @@ from scipy.special import ndtri
 
 from nest_core.arrays import Floats
 from nest_core.effects.crossing import inverse
-from nest_core.methods.method import Distribution, Estimates
+from nest_core.methods.method import Distribution, Estimates, Posteriors
 
 _TAIL = 0.025
 
 
 def moved(estimates: Estimates, shift: Floats, variance: Floats) -> Estimates:
     """Return the estimates plus `shift`, with `variance` added to their posteriors'."""
-    inner, target, extras = estimates.posterior, estimates.target, dict(estimates.extras)
+    target, extras = estimates.target, dict(estimates.extras)
     if "posterior_mean" in extras:
         extras["posterior_mean"] = extras["posterior_mean"] + shift
     if "posterior_sharpe" in extras:
         extras["posterior_sharpe"] = extras["posterior_sharpe"] + shift * estimates.precision**0.5
+
+    def stretched(inner: Posteriors | None) -> Posteriors | None:
+        if inner is None:
+            return None
+        return lambda at: _Stretched(inner(at), target[at], shift[at], variance[at])
+
+    posterior, relative = stretched(estimates.posterior), stretched(estimates.relative)
     return replace(
-        estimates,
-        target=target + shift,
-        extras=extras,
-        posterior=None
-        if inner is None
-        else lambda at: _Stretched(inner(at), target[at], shift[at], variance[at]),
+        estimates, target=target + shift, extras=extras, posterior=posterior, relative=relative
     )
 
 

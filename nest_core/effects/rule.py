@@ -6,14 +6,15 @@ from functools import partial
 import numpy as np
 
 from nest_core.arrays import Integers
+from nest_core.data.factor import Factor
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.effects.fitted import FittedEffects, without_kinds
-from nest_core.effects.kinds import Kinds, is_shifted
+from nest_core.effects.kinds import KindEffects, is_shifted
+from nest_core.effects.levels import recode
 from nest_core.effects.moved import moved
 from nest_core.errors import InputError
 from nest_core.methods.method import Estimates, Rule
-from nest_core.results.tuning import Effect
 from nest_core.results.verdict import chance_of_spread
 
 
@@ -27,21 +28,22 @@ def with_effects(
         net = adjusted
         if new is not given:
             _require_terms(new, given)
-            places = _places(new.summary, given.summary)
+            new, places = _recoded(new, given), _places(new.summary, given.summary)
             codes = places if given.members is None else np.append(given.members, -1)[places]
             net = effects.adjust(new, settings, codes)
-        estimates = (
-            rule(net) if effects.kinds is None else _by_kind(rule, effects.kinds, net, places)
-        )
-        own: tuple[Effect, ...] = ()
-        if (adjustment := effects.adjustment) is not None and (rows := new.rows) is not None:
-            own = adjustment.effects
-            if (doubt := adjustment.shared_doubt(rows)).any():
-                estimates = moved(estimates, 0 * doubt, doubt)
+        kinds, adjustment = effects.kinds, effects.adjustment
+        estimates = rule(net) if kinds is None else _by_kind(rule, kinds, net, places)
+        if adjustment is not None and (rows := new.rows) is not None:
+            doubt = adjustment.shared_doubt(rows)
+            estimates = moved(estimates, 0 * doubt, doubt) if doubt.any() else estimates
         units = net.summary
         units = units.take((units.weight > 0) & (units.n_replicates >= settings.min_replicates))
-        test = partial(_chance_of_spread, effects.kinds, estimates, units)
-        return replace(estimates, effects=own + estimates.effects, chance_of_spread=test)
+        return replace(
+            estimates,
+            effects=effects.table(given) + estimates.effects,
+            statistics=net.summary,
+            chance_of_spread=partial(_chance_of_spread, kinds, estimates, units),
+        )
 
     def plain(new: Sample) -> Estimates:
         if _terms(new) - _terms(given):
@@ -51,20 +53,16 @@ def with_effects(
     return apply if effects else plain
 
 
-def _by_kind(rule: Rule, kinds: Kinds, sample: Sample, places: Integers) -> Estimates:
+def _by_kind(rule: Rule, kinds: KindEffects, sample: Sample, places: Integers) -> Estimates:
     hearsay = kinds.hearsay(sample.summary, places)
     estimates = rule(without_kinds(sample, hearsay, hearsay.best))
-    if is_shifted(sample.summary):
-        doubt = kinds.leaning(hearsay) ** 2 * hearsay.doubt * (1 - hearsay.own_share)
-        estimates = moved(estimates, hearsay.best, doubt)
-    elif sample.summary.family.rate_of:
-        # They were fitted on the model's scale, and those of counts are read as on the link.
+    if not is_shifted(sample.summary):
         return estimates
-    own = tuple(effect for levels in kinds.columns for effect in levels.effects)
-    return replace(estimates, effects=own + estimates.effects)
+    doubt = kinds.leaning(hearsay) ** 2 * hearsay.doubt * (1 - hearsay.own_share)
+    return moved(estimates, hearsay.best, doubt)
 
 
-def _chance_of_spread(kinds: Kinds | None, estimates: Estimates, adjusted: Summary) -> float:
+def _chance_of_spread(kinds: KindEffects | None, estimates: Estimates, adjusted: Summary) -> float:
     if estimates.chance_of_spread is None:
         return chance_of_spread(adjusted)
     # The rule's own test saw only the differences within kinds.
@@ -88,6 +86,21 @@ def _terms(sample: Sample) -> set[tuple[str, str]]:
     if (rows := sample.history) is not None:
         names |= {"controls": list(rows.controls), "factors": list(rows.factors)}
     return {(argument, name) for argument in names for name in names[argument]}
+
+
+def _recoded(new: Sample, given: Sample) -> Sample:
+    """Return `new` with its labels coded as they were in the fit."""
+
+    def like(columns: dict[str, Factor], fitted: dict[str, Factor]) -> dict[str, Factor]:
+        return {name: recode(column, fitted[name].levels) for name, column in columns.items()}
+
+    history, groups = new.history, like(new.summary.groups, given.summary.groups)
+    if history is not None:
+        factors = like(history.factors, given.history.factors) if given.history else {}
+        history = replace(
+            history, factors=factors, groups=like(history.groups, given.summary.groups)
+        )
+    return replace(new, summary=new.summary.replace(groups=groups), history=history)
 
 
 def _places(new: Summary, fitted: Summary) -> Integers:

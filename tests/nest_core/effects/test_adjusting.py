@@ -131,7 +131,7 @@ def test_held_out_rows_do_not_change_a_folds_fit(has_kinds):
         return effects, Fold.of(history.between(0, 5), history.between(5, 6), Settings(), 1)
 
     (effects, one), (other_effects, other) = fold(0), fold(0.1)
-    assert effects.adjustment.effects != other_effects.adjustment.effects
+    assert effects.adjustment.slopes != other_effects.adjustment.slopes
     assert not np.array_equal(one.held_out, other.held_out, equal_nan=True)
     for column in ("mean", "variance", "weight"):
         ours, theirs = (getattr(each.sample.summary, column) for each in (one, other))
@@ -178,11 +178,11 @@ def test_a_batch_does_not_absorb_the_treatment():
     truth = rng.normal(1, 1, 300)
     value = rng.normal(0, 5, 300)[unit] + is_treated * truth[unit] + 3 * batch
     value += rng.normal(size=2400)
-    result = fit(Replicates.contrast(unit, value, is_treated, factors={"batch": batch}))
+    result = fit(data := Replicates.contrast(unit, value, is_treated, factors={"batch": batch}))
     assert np.mean(result.raw - truth) == pytest.approx(1.5, abs=0.15)
     assert np.mean(result.estimate - truth) == pytest.approx(0, abs=0.15)
     assert np.diff(of_term(result, "batch")) == pytest.approx([3], abs=0.15)
-    assert coverage(result, truth) > 0.91
+    assert coverage(fit(data, "nest"), truth) > 0.91
 
 
 def panel(seed=0):

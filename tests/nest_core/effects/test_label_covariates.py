@@ -45,7 +45,7 @@ def make(family, truth, rng, **more):
     return Replicates(unit, truth[unit] + 2 * noise, **more), truth
 
 
-@pytest.mark.parametrize("family", ["normal", "sharpe", "contrast"])
+@pytest.mark.parametrize("family", ["normal", "sharpe", "gamma_rate", "contrast"])
 def test_kinds_help_in_every_family(family):
     _, label, truth = population(400, 20)
     plain, target = make(family, truth, np.random.default_rng(1))

@@ -5,7 +5,7 @@ import pytest
 
 from nest_core import Replicates, Sample, Settings, Summary
 from nest_core.effects.adjustment import Adjustment
-from nest_core.effects.kinds import Kinds
+from nest_core.effects.kinds import KindEffects
 from support.mixed import crossed, dense_mixed_model
 
 
@@ -84,7 +84,7 @@ def test_kinds_match_a_dense_mixed_model(n_kinds):
     dense = dense_mixed_model(value, np.ones((n, 1)), [np.arange(n), *codes], error**-2, noise=1)
 
     labels = {str(index): [f"k{k:03}" for k in each] for index, each in enumerate(codes)}
-    kinds = Kinds.fit(Sample(Summary.known_variance(value, error, covariates=labels)))
+    kinds = KindEffects.fit(Sample(Summary.known_variance(value, error, covariates=labels)))
     assert kinds.variance == pytest.approx(dense.variances[0], abs=0.03)
     for levels, each, effect in zip(kinds.columns, codes, dense.effects[2:], strict=True):
         np.testing.assert_allclose(levels.effect, effect - effect[each].mean(), atol=0.03)
@@ -102,7 +102,7 @@ def test_what_is_said_of_a_units_kind_is_free_of_its_own_value():
             covariates={"kind": [f"k{k}" for k in kind]},
             family="known_variance",
         )
-        return Kinds.fit(Sample.from_rows(data.rows, Settings())).fitted.effect[:2]
+        return KindEffects.fit(Sample.from_rows(data.rows, Settings())).fitted.effect[:2]
 
     own, its_mates = hearsay(1.0) - hearsay(-1.0)
     assert abs(own) < 0.03
