@@ -2,19 +2,24 @@
 
 import logging
 
+import pandas as pd
 import pytest
 
+from nestflow.flows.cli import main
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.notify import notify
 from nestflow.tasks.study import load_study
 from support.lab import NEST, Lab, panel
+from support.processes import NESTFLOW, started, wait_for
 from support.servers import PASSWORD
+
+NOTIFY = '[notify]\nurl = "env:HOOK"\n'
 
 
 @pytest.fixture
 def lab(tmp_path, web, monkeypatch):
     monkeypatch.setenv("HOOK", f"json://127.0.0.1:{web.port}/{PASSWORD}")
-    return Lab(tmp_path).data(panel(n=10)).describe(NEST + '[notify]\nurl = "env:HOOK"\n')
+    return Lab(tmp_path).data(panel(n=10)).describe(NEST + NOTIFY)
 
 
 def titles(web):
@@ -73,3 +78,33 @@ def test_a_notification_that_fails_does_not_fail_the_run(lab, web, url, monkeypa
         assert lab.run_directly().status == "succeeded"
     assert "[notify]" in caplog.text
     assert PASSWORD not in caplog.text
+
+
+@pytest.mark.slow
+def test_a_killed_run_is_told_of_by_the_next(lab, web):
+    pytest.importorskip("aiohttp", reason="install nestflow's https extra")
+    lab.describe(NEST + NOTIFY, path=f"http://127.0.0.1:{web.port}/data.csv")
+    web.files["/data.csv"] = (lab.folder / "data.csv").read_bytes()
+    web.gate.clear()
+    with started([*NESTFLOW, "run", lab.study, "--direct"]):
+        wait_for(lambda: web.asked)
+    web.gate.set()
+    lab.run_directly()
+    assert lab.statuses() == ["crashed", "succeeded"]
+    assert titles(web) == ["crashed", "recovered"]
+
+
+def test_a_failure_before_the_run_begins_is_told(lab, web):
+    (lab.folder / ".nestflow").touch()
+    assert main(["run", str(lab.study), "--direct"]) == 2
+    assert titles(web) == ["failed"]
+    assert "Can't write beside" in web.messages[0]["message"]
+
+
+def test_a_partial_run_is_told_of(lab, web):
+    # The paper's dense method refuses a cohort this large.
+    lab.data(pd.concat([panel(n=10, groups=["small"]), panel(n=5001, years=2, groups=["large"])]))
+    lab.describe('[model]\nmethods = ["nest_paper"]\n' + NOTIFY).run_directly()
+    [message] = web.messages
+    assert (message["type"], titles(web)) == ("warning", ["is partial: some fits failed"])
+    assert 'cohort "large"' in message["message"]
