@@ -2,6 +2,7 @@
 
 import hashlib
 import signal
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -32,15 +33,14 @@ _BUSY_SECONDS = 20
 """How long a server may fail requests unremarked. It does so whenever its database is busy."""
 _PATIENCE_SECONDS = 180
 """How long a server may fail every request before it counts as down."""
+_stopping = threading.Event()
 
 
 def serve_studies(
     studies: Sequence[Study], port: int, host: str = LOOPBACK, keep_days: int | None = None
 ) -> None:
     """Serve until Ctrl-C or SIGTERM, then stop everything that was started."""
-    for stop_signal in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(stop_signal, signal.default_int_handler)
-    with suppress(KeyboardInterrupt), ExitStack() as stack:
+    with _until_stopped(), ExitStack() as stack:
         url, server = configured_api(), None
         if url and (host != LOOPBACK or keep_days):
             raise InputError(
@@ -72,9 +72,28 @@ def serve_studies(
             _supervise(served, server)
 
 
+@contextmanager
+def _until_stopped() -> Iterator[None]:
+    """Let Ctrl-C or SIGTERM end the block quietly, even in the middle of a wait."""
+
+    def stop(*_: object) -> None:
+        _stopping.set()
+        raise KeyboardInterrupt
+
+    _stopping.clear()
+    for stop_signal in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop_signal, stop)
+    try:
+        yield
+    except BaseException:
+        # The interrupt may land in a library that wraps it in an error of its own, or drops it.
+        if not _stopping.is_set():
+            raise
+
+
 def _supervise(served: Sequence[ServedStudy], server: OwnServer | None) -> None:
     answered_at, has_said = time.monotonic(), False
-    while True:
+    while not _stopping.is_set():
         errors = [error for each in served if (error := _attend(each))]
         if len(errors) < len(served):
             if has_said:
@@ -100,6 +119,8 @@ def _attend(served: ServedStudy) -> Exception | None:
     except (httpx.HTTPError, PrefectException) as error:
         return error
     except Exception as error:
+        if _stopping.is_set():
+            raise
         served.stall(_brief(error))
     return None
 

@@ -110,7 +110,7 @@ def test_the_server_never_outlives_serve(tmp_path, serverless, stop):
     ) as serving:
         assert "has no [schedule]" in read_until(serving, "Ctrl-C")
         serving.send_signal(stop)
-        assert serving.wait(120) == (0 if stop == signal.SIGINT else -stop)
+        assert serving.wait(120) == (0 if stop == signal.SIGINT else -stop), serving.stdout.read()
     wait_for(lambda: is_free(port), 60)
 
 
