@@ -27,13 +27,11 @@ class Findings:
 
     Attributes:
         labels: the covariates that hold labels.
-        arcsine_warnings: those that matter only to methods that use the arcsine transform.
     """
 
     calendar: Calendar | None
     warnings: list[str]
     labels: tuple[str, ...]
-    arcsine_warnings: list[str]
 
 
 def combine(connection: Connection, study: Study, n_rows: int, n_files: int) -> Findings:
@@ -67,8 +65,7 @@ def combine(connection: Connection, study: Study, n_rows: int, n_files: int) -> 
         _unroll(connection)
     if "repeated_periods" in family.checks and calendar and not source.prices:
         warnings += plausibility.repeated_periods(connection)
-    few_trials = plausibility.few_trials(connection) if "few_trials" in family.checks else ()
-    return Findings(calendar, warnings, labels, list(few_trials))
+    return Findings(calendar, warnings, labels)
 
 
 def _fill_periods(connection: Connection, source: Source, n_rows: int) -> Times:

@@ -134,13 +134,14 @@ def idle_exclusions(connection: Connection, source: Source) -> Iterator[str]:
 
 
 def few_trials(connection: Connection) -> Iterator[str]:
-    """Warn where the arcsine transform is biased."""
-    query = f"select avg((trials < {_ENOUGH_TRIALS})::integer) from observations"
+    """Warn where the arcsine transform is biased, even when taken of a unit's totals."""
+    totals = "select sum(trials) as trials from observations group by cohort, unit"
+    query = f"select avg((trials < {_ENOUGH_TRIALS})::integer) from ({totals})"
     [(share,)] = connection.execute(query).fetchall()
     if share and share > 0.2:
         yield (
-            f"{share:.0%} of the rows have under {_ENOUGH_TRIALS} trials, so the arcsine transform "
-            "biases estimates toward one half. Use `auto`, or sum each unit's rows first."
+            f"{share:.0%} of the units have under {_ENOUGH_TRIALS} trials, so the arcsine transform "
+            "biases estimates toward one half. The method `auto` needs no transform."
         )
 
 

@@ -10,10 +10,10 @@ from nestflow.tasks.ingest.cells import Cell, holds
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.phrases import listed, printable, quoted
 from nestflow.tasks.readers.table import fold
-from nestflow.tasks.study import Contrast
+from nestflow.tasks.study import Sides
 
 
-def assign_sides(connection: Connection, contrast: Contrast, are_columns: bool) -> None:
+def assign_sides(connection: Connection, contrast: Sides, are_columns: bool) -> None:
     """Make the view `compared`, refusing a name that isn't in the data."""
     connection.execute("create or replace temp table seen as select distinct side from newest")
     sides: dict[str, bool] = {}

@@ -11,6 +11,7 @@ from nestflow.tasks.ingest import schema
 from nestflow.tasks.ingest.combining import Findings, combine
 from nestflow.tasks.ingest.files import Input, digest, find_inputs, name_of
 from nestflow.tasks.ingest.loading import load_file
+from nestflow.tasks.ingest.plausibility import few_trials
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.ingest.report import Ingested, Load
 from nestflow.tasks.ingest.tally import Tally, take_tally
@@ -73,8 +74,8 @@ def ingest(connection: Connection, study: Study, downloads: Path | None = None) 
         more = f" and {counted(len(others), 'other file')}" if others else ""
         warnings.append(f"{name}{more}: {note}")
     warnings += findings.warnings
-    if set(study.methods) - _WITHOUT_ARCSINE:
-        warnings += findings.arcsine_warnings
+    if "few_trials" in study.binding.checks and set(study.methods) - _WITHOUT_ARCSINE:
+        warnings += few_trials(connection)
     numeric = (str(name) for name in study.source.covariates if str(name) not in findings.labels)
     return Ingested(
         fingerprint,

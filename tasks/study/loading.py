@@ -14,13 +14,13 @@ from nestflow.tasks.sources.secrets import conceal, expand
 from nestflow.tasks.study.consistency import contradictions
 from nestflow.tasks.study.fields import Section
 from nestflow.tasks.study.inputs import RiskFree, Source, describe
-from nestflow.tasks.study.models import Contrast, Evaluate, Model, Notify, Runner, Schedule, Study
+from nestflow.tasks.study.models import Evaluate, Model, Notify, Runner, Schedule, Sides, Study
 
 SECTIONS: dict[str, type[Section]] = {
     "": Study,
     "source": Source,
     "risk_free": RiskFree,
-    "contrast": Contrast,
+    "contrast": Sides,
     "model": Model,
     "evaluate": Evaluate,
     "schedule": Schedule,

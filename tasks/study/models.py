@@ -69,7 +69,7 @@ class Model(Section):
         return name
 
 
-class Contrast(Section):
+class Sides(Section):
     """The two sides whose difference is estimated: treatment less control."""
 
     control: Cells
@@ -166,7 +166,7 @@ class Study(Section):
     """The table that says where the measurements are."""
     risk_free: RiskFree | None = None
     """The table that gives the rate to subtract from returns."""
-    contrast: Contrast | None = None
+    contrast: Sides | None = None
     """The table that names two groups to compare."""
     model: Model = Model()
     """The table that says what to fit."""

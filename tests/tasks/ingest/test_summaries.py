@@ -124,6 +124,7 @@ def test_only_methods_that_use_the_arcsine_hear_of_few_trials(desk):
     keys = ID + 'hits = "x"\ntrials = "y"\n'
     assert not desk.load("id,x,y\na,1,2\n", keys).warnings
     assert warned(desk.ingest(keys + '[model]\nmethods = ["auto", "nest"]'), "arcsine")
+    assert not desk.load("id,x,y\n" + "a,1,2\n" * 5, keys + '[model]\nmethods = "nest"').warnings
 
 
 def test_an_exposure_like_1_234_is_in_doubt(desk):
