@@ -34,6 +34,7 @@ class Forecaster:
         outlook, outlook_error: the shock expected in the next `horizon` periods.
         fence: a unit with a cell outside these limits plays no part in the fit.
         slopes: the coefficients of the levels' prior centre.
+        doubt: a variance between units that is too small to be seen.
         moderation: the prior of a unit's own noise, over the model's.
         clipped_mean, clipped_share: what winsorising takes off the mean, and leaves of the squares.
     """
@@ -47,6 +48,7 @@ class Forecaster:
     model: StateSpace
     is_replicated: bool
     slopes: Floats
+    doubt: float
     moderation: Moderation
     clipped_mean: float = 0.0
     clipped_share: float = 1.0
@@ -65,10 +67,12 @@ class Forecaster:
         matrix = design.matrix(some.covariates)
         model = fit_state_space(cells, matrix, seed, most)
         evidence = model.evidence(cells)
+        slopes, weight = regress_levels(model, evidence, matrix)
         fitted = cls(
             *(shocks, horizon, *outlook, fence, design, model),
             is_replicated=bool(cells.degrees.sum() > _REPLICATED * len(cells)),
-            slopes=regress_levels(model, evidence, matrix)[0],
+            slopes=slopes,
+            doubt=float(1 / np.linalg.norm(weight)),
             moderation=_fit_moderation(_own_noise(model, cells, evidence)),
         )
         return fitted._with_clipping(Outlooks(fitted, Placed(some, shocks.effect)))

@@ -19,7 +19,7 @@ class Outlook(NamedTuple):
     error: float
 
 
-def forecast_shock(effect: Floats, weight: Floats, horizon: int = 1, odds: float = 1.0) -> Outlook:
+def forecast_shock(effect: Floats, weight: Floats, horizon: int = 1, odds: float = 2.0) -> Outlook:
     """Forecast the average shock of the next `horizon` periods. A period of weight 0 is skipped.
 
     The mean, two decayed means, the last shock and a trend are averaged, each by the likelihood

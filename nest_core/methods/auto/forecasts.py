@@ -7,10 +7,9 @@ import numpy as np
 from nest_core.arrays import Floats, Mask
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
-from nest_core.methods import nest
 from nest_core.methods.auto import means
 from nest_core.methods.auto.backtests import few_units, mean_by_backtest, weigh_forecasts
-from nest_core.methods.auto.blend import combine, score
+from nest_core.methods.auto.blend import combine
 from nest_core.methods.auto.regression import regress
 from nest_core.methods.method import Estimates, Rule
 from nest_core.panel.calendar import Placed
@@ -19,12 +18,14 @@ from nest_core.panel.forecaster import Forecaster, Outlooks
 from nest_core.results.status import Status
 from nest_core.results.tuning import Tuning, Validation
 from nest_core.validation.folds import Fold, later_periods
-from nest_core.validation.scoring import Scorecard
+from nest_core.validation.scoring import Scorecard, score
 
 _BACKTESTS = 4
 _MOST_UNITS, _MOST_ROWS, _MOST_CELLS = 5_000, 300_000, 25_000
 _STEADY = {"steady": 1.0}
-_ANCHOR = {"steady": 0.5, "scaled_filter": 0.25, "robust_filter": 0.25}
+_ANCHOR = dict.fromkeys(("steady", "scaled_filter", "robust_filter"), 1 / 3)
+_ENOUGH = 0.5
+"""The weight from which `steady` stands alone for units that don't drift."""
 _RIDGE = 10.0
 _LEASH = 0.25
 """In posterior standard deviations, for each of a unit's replicates."""
@@ -56,7 +57,7 @@ class Choice:
         if half_life is not None:
             # The half-life is the user's, and may be far from what the data would choose.
             return Forecast(mean, variance + (mean - outlooks.plain.mean) ** 2)
-        mean = _leashed(mean, guesses["steady"], _leash(outlooks))
+        mean = _leashed(mean, guesses, _leash(outlooks))
         # One normal prior would drag a lone real effect toward the rest.
         alone = outlooks.about(so_far.target - centre)
         return Forecast(np.where(_is_alone(outlooks, so_far), alone, mean), variance)
@@ -82,8 +83,6 @@ def tune_steady(outlooks: Outlooks, centre: float, settings: Settings) -> Tuning
 
 
 def train_steady(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
-    if "nest" in tuning.state:
-        return nest.train(sample, settings, replace(tuning, state=tuning.state["nest"]))
     return means.train(sample, _timeless(settings), tuning)
 
 
@@ -129,16 +128,15 @@ def backtest(history: Rows, settings: Settings, drifts: bool) -> tuple[Choice, V
         leashes.append(_leash(outlooks)[keep])
     table = {name: np.concatenate([each[name] for each in tables]) for name in tables[0]}
     card, level = Scorecard.of(folds, scored, is_backtest=True), np.concatenate(levels)
-    if not drifts:
-        return Choice(dict(anchor), np.empty(0)), score(card, level + table["steady"], False)
-
     centred = replace(card, held_out=card.held_out - level)
     coefficients: Floats = np.empty(0)
-    if len(folds) > 1 and settings.half_life is None:
+    if drifts and len(folds) > 1 and settings.half_life is None:
         coefficients, table["regression"] = _regression(table, centred)
     weights, blended = weigh_forecasts(table, centred, anchor, is_level_free=True)
+    if not drifts and weights["steady"] >= _ENOUGH:
+        return Choice(dict(_STEADY), np.empty(0)), score(card, level + table["steady"], False)
     if settings.half_life is None:
-        blended = _leashed(blended, table["steady"], np.concatenate(leashes))
+        blended = _leashed(blended, table, np.concatenate(leashes))
     misses = centred.held_out - blended
     misses, variances = misses - mean_by_backtest(card, misses), np.hstack(spreads)
     # Student's t on four degrees, so that a few wild misses don't decide.
@@ -179,22 +177,24 @@ def _regression(table: dict[str, Floats], card: Scorecard) -> tuple[Floats, Floa
 
 
 def _leash(outlooks: Outlooks) -> Floats:
-    """Return how far a unit may stray from `steady`, which alone is checked on short units.
+    """Return how far a unit may stray from the two robust candidates.
 
-    Backtests mostly score units that are seen often, and the filters believe one wild value.
+    Backtests mostly score units that are seen often, and the others believe one wild value.
     """
     replicates = outlooks.cells.count + outlooks.cells.degrees
     return _LEASH * replicates * np.sqrt(outlooks.plain.variance)
 
 
-def _leashed(blend: Floats, steady: Floats, leash: Floats) -> Floats:
-    return np.clip(blend, steady - leash, steady + leash)
+def _leashed(blend: Floats, guesses: dict[str, Floats], leash: Floats) -> Floats:
+    robust = guesses["steady"], guesses["robust_filter"]
+    return np.clip(blend, np.minimum(*robust) - leash, np.maximum(*robust) + leash)
 
 
 def _variance(outlooks: Outlooks, exponent: float) -> Floats:
     """Between a model in which only a unit's noise is its own, and one in which all is."""
     whole = outlooks.plain.variance * outlooks.scale
-    return outlooks.scaled.variance ** (1 - exponent) * whole**exponent
+    variance = outlooks.scaled.variance ** (1 - exponent) * whole**exponent
+    return np.maximum(variance, np.minimum(outlooks.fitted.doubt, outlooks.average.error))
 
 
 def _held_out_variances(outlooks: Outlooks, fold: Fold) -> Floats:

@@ -8,12 +8,11 @@ from scipy.special import polygamma
 from nest_core.arrays import Floats
 from nest_core.families.sharpe import hedges_factor
 from nest_core.methods.auto.backtests import mean_by_backtest, weigh_forecasts
-from nest_core.methods.auto.blend import score
 from nest_core.panel.funds import FundRatios
 from nest_core.priors.ratio import Stabilised, from_stable, steepness, to_stable
 from nest_core.results.tuning import Validation
 from nest_core.validation.folds import Fold
-from nest_core.validation.scoring import Scorecard
+from nest_core.validation.scoring import Scorecard, score
 
 _UNTRUSTED, _TRUSTED = 3, 6
 _MOST_SWING = 3.0

@@ -41,7 +41,10 @@ class RatioCandidates:
 
     @classmethod
     def fit(cls, summary: Summary, seed: int) -> tuple[Self, list[Candidate]]:
-        (nest, bandwidths), moderation = Nest.fit(summary, seed), Moderation.fit(summary)
+        (nest, bandwidths), moderation = (
+            Nest.fit(summary, seed, has_kernel=False),
+            Moderation.fit(summary),
+        )
         units = summary.take(summary.has_variance).subsample(TUNING_UNITS, seed)
         design = Design.fit(units.covariates)
         mixture = RatioPrior.fit(_stabilised(units), design.matrix(units.covariates))

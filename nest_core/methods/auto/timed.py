@@ -2,7 +2,7 @@
 
 Each period's shock is taken out, and the blend without a time estimates each unit's average so
 far. That is the answer for the past, and for the future of units that don't drift. For those that
-do, backtests weigh it against Kalman filters.
+do, or where backtests clearly prefer them, it is weighed against Kalman filters.
 """
 
 from dataclasses import replace
@@ -51,8 +51,10 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
         notes += (
             _NO_BACKTEST + ("held out random replicates." if validation else "is unchecked."),
         )
-    blend = chosen.weights if drifts else steady.blend
-    state |= {"coefficients": pack(chosen.coefficients), "exponent": chosen.exponent}
+    is_blended = drifts or chosen.weights["steady"] < 1
+    blend = chosen.weights if is_blended else steady.blend
+    if is_blended:
+        state |= {"coefficients": pack(chosen.coefficients), "exponent": chosen.exponent}
     return Tuning(steady.candidates, blend, validation, notes, state)
 
 
@@ -75,7 +77,7 @@ def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
         outlooks = Outlooks(fitted, placed, aim)
         steady = forecasts.with_stand_ins(outlooks.steady(centre, settings.half_life), centre)
         estimates = so_far(steady)
-        if aim == "future" and fitted.model.drifting:
+        if "exponent" in tuning.state:
             estimates = _forecast(outlooks, estimates, centre, settings, tuning)
         is_told = (outlooks.cells.count > 0) & (steady.summary.count >= settings.min_replicates)
         return replace(

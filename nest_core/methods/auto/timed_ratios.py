@@ -10,7 +10,7 @@ from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
 from nest_core.families import get_family
 from nest_core.methods.auto.backtests import few_units
-from nest_core.methods.auto.blend import combine, score
+from nest_core.methods.auto.blend import combine
 from nest_core.methods.auto.ratio_scoring import RatioCards, drift_variances, tempered
 from nest_core.methods.method import Estimates, Rule
 from nest_core.panel.calendar import Calendar
@@ -21,7 +21,7 @@ from nest_core.results.state import pack, unpack
 from nest_core.results.status import Status
 from nest_core.results.tuning import Tuning, Validation
 from nest_core.validation.folds import MOST_UNITS, Fold, later_periods, random_replicates
-from nest_core.validation.scoring import Scorecard
+from nest_core.validation.scoring import Scorecard, score
 
 UNCHECKED = "There is too little to hold out, so `auto` uses its cautious blend, unchecked."
 _NO_TIME = "The new units have no time, so the shock that funds share isn't allowed for."
@@ -90,6 +90,7 @@ def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
             notes=notes,
             effects=effects,
             aim=aim,
+            relative=partial(RatioLaw.around, law, stable, drift),
         )
 
     return rule

@@ -162,6 +162,17 @@ def test_a_covariate_helps_the_forecast():
     assert error(told.estimate, truth) < 0.95 * error(plain.estimate, truth)
 
 
+def test_under_skew_a_unit_seen_once_does_not_lead():
+    rng = np.random.default_rng(2)
+    unit = np.repeat(np.arange(1500), np.where(np.arange(1500) < 300, 1, 40))
+    time = rng.integers(200, size=len(unit))
+    drift = rng.normal(0, 0.3, (1500, 1)) + rng.normal(0, 0.03, (1500, 200)).cumsum(axis=1)
+    value = drift[unit, time] + rng.normal(size=200)[time] + rng.lognormal(0, 1.1, len(unit))
+    result = fit(Replicates(unit, value, time=time))
+    assert np.sum(result.n_replicates[np.argsort(-result.raw)[:20]] == 1) > 12
+    assert np.sum(result.n_replicates[result.rank <= 20] == 1) <= 1
+
+
 def test_summarised_rows_give_the_model_that_their_replicates_do():
     panel = simulate(n=300, replicates=3)
     unit, value, time = (column.reshape(-1, 3) for column in panel.columns.values())
