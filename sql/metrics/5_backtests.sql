@@ -39,7 +39,7 @@ ends as (
         if(tenth = 10, 1, -1) as side,
         favg(promised order by unit_id) as promised,
         favg(found order by unit_id) as found,
-        var_samp(found order by unit_id) / count(*) as noise
+        var_samp(found - promised order by unit_id) / count(*) as noise
     from pairs
     where tenth in (1, 10)
     group by cohort_id, start, tenth
@@ -53,7 +53,8 @@ gaps as (
         fsum(side * found order by start, side) / gap as gap_found
     from ends
     group by cohort_id
-    having gap > 0 and sqrt(fsum(noise order by start, side)) <= $most_noise * gap
+    having gap > 0
+        and sqrt(fsum(noise order by start, side)) <= $most_noise * gap * greatest(gap_found, 1)
 )
 
 select

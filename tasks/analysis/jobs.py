@@ -47,7 +47,9 @@ class Job:
 
         The statistics are safe to hash because SQL sums each unit's rows in one fixed order.
         """
-        settings = replace(self.settings, level=0.5, threshold=None, better="higher", top=1)
+        # A threshold of zero asks for a prior with a spike there. No other matters to a choice.
+        threshold = 0.0 if self.settings.threshold == 0 else None
+        settings = replace(self.settings, level=0.5, threshold=threshold, better="higher", top=1)
         digest = hashlib.sha256(repr((algorithm_version(), purpose, settings)).encode())
         for part in _contents(self.sample):
             digest.update(part)

@@ -1,6 +1,7 @@
 """A split's outcomes as rows of the small tables."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,10 @@ def verdicts(
         if fit is None or fit.verdict is None:
             verdict = Verdict("failed", f"The fit failed. {outcome.failures[method].message}")
         else:
-            verdict = fit.verdict.given(backtests.get(job.cohort_id))
+            backtest = backtests.get(job.cohort_id)
+            verdict = replace(
+                fit.verdict.given(backtest), validation=backtest or fit.verdict.validation
+            )
         yield {
             "cohort": job.cohort,
             "method": method,

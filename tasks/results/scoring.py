@@ -10,8 +10,8 @@ from nestflow.tasks.database import Connection
 from nestflow.tasks.families import FAMILIES
 from nestflow.tasks.study import Study
 
-_MOST_GAP_NOISE = 0.25
-"""The largest standard error at which the share of the gap that was found is worth telling."""
+_MOST_GAP_NOISE = 0.3
+"""The largest standard error, over the gap promised or a larger one found, that is worth telling."""
 
 
 class Scorer:

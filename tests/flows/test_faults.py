@@ -68,7 +68,7 @@ def test_damaged_private_files_are_rebuilt(lab, old_results, damage):
     for path in [lab.private / "staging.duckdb", *(lab.private / "cache").iterdir()]:
         path.write_bytes(damage(path.read_bytes()))
     (lab.private / "journal/stub.json").write_text("{")
-    lab.data(panel()).describe(NEST + "threshold = 0\n").run()
+    lab.data(panel()).describe(NEST + "threshold = 1\n").run()
     estimates = "select estimate from predictions where run_id = {} order by cohort, method, unit"
     assert lab.column(estimates.format(2)) == lab.column(estimates.format(1))
     assert "2 damaged cache files" in lab.column("select note from notes")[0]

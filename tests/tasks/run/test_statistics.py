@@ -111,3 +111,11 @@ def test_each_unit_is_annualised_by_its_own_calendar(lab):
     lab.data(rows).describe('[model]\nfamily = "sharpe"\n', UNITS + 'value = "value"\n').run()
     found = lab.column("select pow(annualised_raw / raw, 2) from latest_predictions order by unit")
     assert found == pytest.approx([365] + [252] * 7)
+
+
+def test_a_threshold_of_zero_chooses_again_and_another_does_not(lab):
+    lab.data(panel(n=10, groups=["a"]))
+    for threshold in (1, 2, 0):
+        lab.describe(f"{NEST}threshold = {threshold}\n").run()
+    cached = "select bool_and(is_cached) from bandwidths group by run_id order by run_id"
+    assert lab.column(cached) == [False, True, False]
