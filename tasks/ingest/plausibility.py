@@ -140,8 +140,8 @@ def few_trials(connection: Connection) -> Iterator[str]:
     [(share,)] = connection.execute(query).fetchall()
     if share and share > 0.2:
         yield (
-            f"{share:.0%} of the units have under {_ENOUGH_TRIALS} trials, so the arcsine transform "
-            "biases estimates toward one half. The method `auto` needs no transform."
+            f"{share:.0%} of the units have under {_ENOUGH_TRIALS} trials, so the arcsine "
+            "transform biases estimates toward one half. The method `auto` needs no transform."
         )
 
 
