@@ -97,27 +97,26 @@ class Credibility:
 
         Where some rows are held out, `whole` has the units' true sizes, which tell of their priors.
         """
-        weight = summary.weight[:, None]
-        means: Floats
+        weight, means = summary.weight, summary.mean[None] - self.origin
         if len(self.knots):
             assert rows is not None
             parts = _segments(rows.value, self.knots, self.origin)
-            totals = np.column_stack([rows.total(rows.weight * part) for part in parts])
-            means = totals / np.maximum(rows.total(rows.weight), 1e-300)[:, None]
-        else:
-            means = summary.mean[:, None] - self.origin
-        sides = _side_table(whole or summary)
-        # A unit without data has no size to go by.
-        sides[summary.weight * self.between.max() < 1e-9, :2] = np.nan
-        centre = self.slopes[0] + self.sides(sides) @ self.slopes[1:]
-        distance = means @ self.combinations / self.scale - centre
-        pull = 1 / (1 + self.between * weight)
-        estimate = self.origin + self.scale * ((centre + (1 - pull) * distance) @ self.loadings)
+            totals = np.array([rows.total(rows.weight * part) for part in parts])
+            means = totals / np.maximum(rows.total(rows.weight), 1e-300)
+        centre = self.slopes[0][:, None]
+        if self.slopes[1:].any():
+            sides = _side_table(whole or summary)
+            # A unit without data has no size to go by.
+            sides[weight * self.between.max() < 1e-9, :2] = np.nan
+            centre = centre + (self.sides(sides) @ self.slopes[1:]).T
+        distance = self.combinations.T @ means / self.scale - centre
+        pull = 1 / (1 + self.between[:, None] * weight)
+        estimate = self.origin + self.scale * (self.loadings @ (centre + (1 - pull) * distance))
         # The pull's own error, by the delta method, and never more than the pull can change.
-        pull_error = np.minimum(self.between_error * weight * pull**2, 0.5 * np.sqrt(pull))
-        doubt = (pull * self.centre_error) ** 2 + (pull_error * distance) ** 2
-        doubt = doubt @ (self.scale * self.loadings) ** 2
-        return Shrunk(estimate, self.variance(summary.weight) + doubt, doubt)
+        pull_error = np.minimum(self.between_error[:, None] * weight * pull**2, np.sqrt(pull) / 2)
+        doubt = (pull * self.centre_error[:, None]) ** 2 + (pull_error * distance) ** 2
+        doubt = (self.scale * self.loadings) ** 2 @ doubt
+        return Shrunk(estimate, self.variance(weight) + doubt, doubt)
 
     @property
     def n_parameters(self) -> float:
@@ -132,10 +131,9 @@ class Credibility:
 
         `uses_own` is how far their pull follows their own noise, and not the cohort's.
         """
-        own = noise / weight
-        pull = 1 / (1 + self.between * (weight * np.power(noise, -uses_own))[:, None])
-        parts = (1 - pull) ** 2 * own[:, None] + pull**2 * self.spread
-        return parts @ (self.scale * self.loadings) ** 2
+        pull = 1 / (1 + self.between[:, None] * (weight * np.power(noise, -uses_own)))
+        parts = (1 - pull) ** 2 * (noise / weight) + pull**2 * self.spread[:, None]
+        return (self.scale * self.loadings) ** 2 @ parts
 
 
 def _side_table(summary: Summary) -> Floats:

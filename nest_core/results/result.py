@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, Labels, blocks, join
+from nest_core.arrays import Floats, Integers, Labels, blocks, join, map_blocks
 from nest_core.data.replicates import Replicates, prepare
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
@@ -189,20 +189,21 @@ class Result:
     @cached_property
     def _uncertainty(self) -> Floats:
         """The lower and upper ends, the chances of exceeding the threshold, and the sign errors."""
-        table, tail = np.full((4, len(self._summary)), np.nan), (1 - self.settings.level) / 2
         if (posterior := self._estimates.posterior) is None:
-            return table
+            return np.full((4, len(self._summary)), np.nan)
         threshold = self._summary.family.from_user(np.array(self._threshold))
-        for block in blocks(len(self._summary)):
+        tail = (1 - self.settings.level) / 2
+
+        def of_block(block: slice) -> tuple[Floats, ...]:
             law, target = posterior(block), self.model_estimate[block]
+            below = law.cdf(threshold)
+            # A spike at zero is on neither side of it.
+            at_least = 1 - (below if threshold else law.cdf(np.nextafter(threshold, -1)))
             # A lopsided posterior can leave its own mean outside a narrow interval.
-            table[0, block] = np.fmin(law.quantile(tail), target)
-            table[1, block] = np.fmax(law.quantile(1 - tail), target)
-            table[2, block] = 1 - law.cdf(threshold)
-            # A spike at the threshold is on neither side of it.
-            at_least = 1 - law.cdf(np.nextafter(threshold, -np.inf))
-            table[3, block] = np.where(target > threshold, 1 - table[2, block], at_least)
-        return table
+            ends = np.fmin(law.quantile(tail), target), np.fmax(law.quantile(1 - tail), target)
+            return *ends, 1 - below, np.where(target > threshold, below, at_least)
+
+        return np.array(map_blocks(of_block, len(self._summary)))
 
     @property
     def _sign(self) -> int:

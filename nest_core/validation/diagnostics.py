@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit, ndtri
 
-from nest_core.arrays import Floats
+from nest_core.arrays import Floats, robust_spread
 from nest_core.data.rows import Rows
 from nest_core.data.summary import Summary
 
@@ -75,6 +75,12 @@ def clustering(values: Floats) -> float:
     square = score * score
     excess = float(3 - np.mean(square * square) + np.mean(square * score) ** 2)
     return excess if excess > 2 * np.sqrt(24 / (len(values) + 30)) else 0.0
+
+
+def has_long_tails(values: Floats) -> bool:
+    """Tell whether the outer hundredths lie half as far again as a normal law's would."""
+    low, high = np.quantile(values, [0.01, 0.99])
+    return bool(high - low > 1.5 * 2 * ndtri(0.99) * robust_spread(values))
 
 
 def _standard_ranks(values: Floats) -> Floats:

@@ -142,3 +142,9 @@ def test_a_slight_shift_of_all_units_makes_none_of_them_sure(overstated):
     for threshold in (0, 0.01):
         assert np.mean(fit(shifted, threshold=threshold).q_value <= 0.05) < 0.01
     assert np.mean(fit(two_groups(np.full(6000, -0.2))[1]).q_value <= 0.05) < 0.01
+
+
+def test_intervals_cover_where_no_difference_is_zero():
+    effect = np.random.default_rng(6).normal(1, 1, 1000)
+    result = fit(two_groups(effect, (4, 4))[1])
+    assert 0.93 < np.mean((result.lower <= effect) & (effect <= result.upper)) < 0.97

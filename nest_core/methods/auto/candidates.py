@@ -17,7 +17,7 @@ KINDS = FEW, QUIET, USUAL = range(3)
 _QUIET_SHARE = 0.1
 _GROSS, _LONE = 8.0, 3.0
 """How many times as far out as the third most extreme unit one has to be, or surely be."""
-_OWN_TAIL = 5e-5
+_OWN_QUANTILES = -stdtrit(np.arange(1, 300), 5e-5)
 
 
 class Guesses(NamedTuple):
@@ -129,6 +129,6 @@ def own_reach(summary: Summary, variance: Floats, borrowed: int = 0) -> Floats:
     It is a very wide t interval, on the unit's degrees of freedom and any that are `borrowed`.
     It is infinite under three replicates.
     """
-    degrees, which = np.unique(np.maximum(summary.count - 1, 1), return_inverse=True)
-    quantile = np.where(degrees > 1, -stdtrit(degrees + borrowed, _OWN_TAIL), np.inf)
-    return quantile[which] * np.sqrt(np.fmax(summary.variance, variance) / summary.weight)
+    degrees = np.minimum(summary.count - 1 + borrowed, len(_OWN_QUANTILES)).astype(int)
+    quantile = np.where(summary.count > 2, _OWN_QUANTILES[degrees - 1], np.inf)
+    return quantile * np.sqrt(np.fmax(summary.variance, variance) / summary.weight)

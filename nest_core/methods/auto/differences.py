@@ -23,6 +23,8 @@ from nest_core.validation.diagnostics import contradictions
 
 _COVARIATES_GAIN = 10.0
 _RESOLUTION = 0.1
+_SLIGHT_SPIKE = 0.2
+"""A smaller spike may be only the bias toward zero, and stays only if the data are for it."""
 _NO_USE = "The covariates say little about the differences, so they weren't used."
 _NO_SPIKE = (
     "The covariates say much about the differences, so the prior follows them and has no spike "
@@ -35,18 +37,20 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     summary = sample.statistics
     units = summary.subsample(normal.TUNING_UNITS, settings.seed)
     notes = doubts = contradictions(units)
-    spike, mixture = None, None
-    tests_zero = summary.family.null_value == 0 or settings.threshold == 0
-    if not tests_zero or summary.covariates.size:
-        mixture = normal.Nest.fit(summary, settings.seed, has_kernel=False)[0]
-    if tests_zero:
+    spike = None
+    if summary.family.null_value == 0 or settings.threshold == 0:
         spike = SpikeAndSlab.fit(units, Moderation.fit(summary))
-        if mixture:
-            gain = (mixture.log_density(units) - spike.log_density(units)).sum()
-            spike, note = (None, _NO_SPIKE) if gain > _COVARIATES_GAIN else (spike, _NO_USE)
-            notes += (note,)
-    elif mixture:
-        spike = sparse.find_spike(units, mixture, is_likely=True)
+    if not spike or spike.mass[0] < _SLIGHT_SPIKE or summary.covariates.size:
+        mixture = normal.Nest.fit(summary, settings.seed, has_kernel=False)[0]
+        if not spike:
+            spike = sparse.find_spike(units, mixture, is_likely=True)
+        else:
+            gain = np.sum(mixture.log_density(units) - spike.log_density(units))
+            if spike.mass[0] < _SLIGHT_SPIKE and gain > -1:
+                spike = None
+            elif summary.covariates.size:
+                spike, note = (None, _NO_SPIKE) if gain > _COVARIATES_GAIN else (spike, _NO_USE)
+                notes += (note,)
     if spike:
         return Tuning(blend={"spike": 1.0}, notes=notes, state={"spike": pack(spike)})
     # Stated errors are never exact, so a narrower prior than this can't be told from the data. If

@@ -20,6 +20,8 @@ from nest_core.validation.folds import Fold
 from nest_core.validation.scoring import Scorecard, summarise, winsorise
 
 _FEWEST_ENTRIES = 20
+_SLIGHT_MOVE = 0.1
+"""Under normal noise `nest` is near the best rule, and a smaller move from it can't pay."""
 _REGRESSION, _NEST = NAMES.index("regression"), NAMES.index("nest")
 
 
@@ -66,7 +68,9 @@ def validate(
                 part = bounded.take(alike)
                 usual = np.mean(part.losses(moves[alike] @ weights[each])) or 1
                 part = replace(part, weight=part.weight / usual)
-                weights[each] = blend_weights(moves[alike], part, weights[each])
+                chosen = blend_weights(moves[alike], part, weights[each])
+                if rule.errors or chosen[_NEST] < 1 - _SLIGHT_MOVE:
+                    weights[each] = chosen
         return weights
 
     groups = unit_groups(card)

@@ -21,15 +21,17 @@ from nest_core.priors.spike import SpikeAndSlab
 from nest_core.results.state import pack, unpack
 from nest_core.results.tuning import Candidate, Tuning
 from nest_core.validation import diagnostics
-from nest_core.validation.folds import random_replicates, some_units
+from nest_core.validation.folds import MOST_UNITS, random_replicates, some_units
 
-_FOLDS = 4
+_FOLDS, _MANY_ROWS = 4, 100_000
 _MILD = 0.5
 """Up to this departure from normal noise, `nest` is worth fitting for the folds to judge."""
 _FAINT, _PLAIN = 0.6, 1.0
 """The clustering that calls for `nest`, where folds can judge it and where they can't."""
 _FEWEST_FOR_KERNEL = 200
 _FEW_DEGREES = 30
+_ALIKE_DEGREES = 20
+"""Units whose variances' prior is worth this much differ too little for `nest` to use."""
 _ROBUST_SHARE = 0.75
 """What a long tail says of a unit is hard to learn, so the linear rule keeps a share."""
 _UNCHECKED = "There are {}, so `auto` keeps close to a plain random intercept, unchecked."
@@ -50,14 +52,17 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     if not is_normal and (trust or not rows):
         trust = (trust or 1) * diagnostics.symmetric_noise(units) * (degrees >= _FEW_DEGREES)
 
+    is_varied = plain.moderation.degrees < _ALIKE_DEGREES or diagnostics.has_long_tails(units.mean)
+    may_pay = departure < _MILD and is_varied
     flexible: Nest | None = None
     bandwidths: list[Candidate] = []
-    if trust or has_clusters or (rows and (departure < _MILD or summary.covariates.size)):
+    if trust or has_clusters or (rows and (may_pay or summary.covariates.size)):
         has_kernel = (is_normal or bool(summary.covariates.size)) and len(
             summary
         ) >= _FEWEST_FOR_KERNEL
-        flexible, bandwidths = Nest.fit(summary, seed, has_kernel=has_kernel)
-    folds = list(random_replicates(rows, settings, _FOLDS)) if rows else []
+        flexible, bandwidths = Nest.fit(summary, seed, MOST_UNITS, has_kernel)
+    n_folds = _FOLDS if not rows or len(rows.unit) < _MANY_ROWS else _FOLDS // 2
+    folds = list(random_replicates(rows, settings, n_folds)) if rows else []
     errors = None if is_normal else ErrorModel.assumed(units, rows, 0.3 + 0.7 * trust)
     anchors = _anchors(trust, is_normal, bool(rows), has_clusters and not folds)
     rule, validation = MeanBlend(plain, flexible, anchors, np.empty(0), errors), None

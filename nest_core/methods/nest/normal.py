@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Mask, Selection, blocks, join
+from nest_core.arrays import Floats, Mask, Selection, blocks, join, map_blocks
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.methods.method import Estimates, Rule
@@ -87,8 +87,8 @@ class Nest:
     def predict(self, summary: Summary) -> Answer:
         """Estimate any units."""
         units = self.scaling.standardise(summary)
-        parts = (self._predict(units.take(block)) for block in blocks(len(summary)))
-        mean, precision, pilot_mean, pilot_precision, is_outlier = join(parts)
+        columns = map_blocks(lambda block: self._predict(units.take(block)), len(summary))
+        mean, precision, pilot_mean, pilot_precision, is_outlier = columns
         is_known = self.pilot.variance_prior is None
 
         def restore(standard_mean: Floats, standard_precision: Floats) -> tuple[Floats, Floats]:
