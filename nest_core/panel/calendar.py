@@ -22,7 +22,7 @@ class Placed(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Calendar:
+class FittedPeriods:
     """Each fitted period's label and shock, and the shock expected after them."""
 
     times: Labels

@@ -69,7 +69,7 @@ class _Sums:
         noise = (left - own @ (own / weight)) / degrees if degrees >= 1 else left / self.n_cells
         noise = max(float(noise), _TINY * self.squares / self.n_cells)
         between = _excess(own[is_seen], weight[is_seen], noise)
-        gain = between / (noise + between * weight)
+        gain = between / (noise + between * self.unit_weight)
 
         net = self.by_period - table.T @ (gain * own)
         is_held = self.period_weight > 0

@@ -19,6 +19,7 @@ _MOST_UNITS, _MOST_COMPONENTS, _UNITS_A_COMPONENT = 1500, 4, 25
 _FEWEST_DEGREES = 3
 _ITERATIONS = 30
 _RIDGE_UNITS = 3
+_ROUGHNESS = 0.5
 _LEAST_REFERENCE = 0.5
 
 
@@ -85,7 +86,7 @@ class RatioPrior:
 
     Attributes:
         slopes: (components, regressors).
-        doubt: the variance of each component's fitted centre.
+        doubt: what each component's own errors add to the variance of its posteriors.
         centre, spread: the mean and variance of the cohort's g.
     """
 
@@ -107,14 +108,16 @@ class RatioPrior:
         stride = -(-len(order) // _MOST_UNITS)
         order = order[(len(order) - 1) % stride // 2 :: stride]
         units, design, n = units.take(order), design[order], len(order)
-        best, least = None, np.inf
+        best, least = cls._fit(units, design, 1, has_tails=False)
+        before = np.inf
         for size in range(1, min(_MOST_COMPONENTS, 1 + n // _UNITS_A_COMPONENT) + 1):
-            prior, deviance = cls._fit(units, design, size)
-            deviance += np.log(n) * size * (design.shape[1] + 2)
-            if deviance >= least:
+            prior, deviance = cls._fit(units, design, size, has_tails=True)
+            deviance += np.log(n) * (2 + (size - 1) * (design.shape[1] + 2))
+            if deviance >= before:
                 break
-            best, least = prior, deviance
-        assert best is not None
+            before = deviance
+            if deviance < least:
+                best, least = prior, deviance
         return best
 
     def credible(self, units: Stabilised) -> Floats:
@@ -148,9 +151,13 @@ class RatioPrior:
         return heights / sums, float(-2 * np.sum(peak + np.log(sums)))
 
     @classmethod
-    def _fit(cls, units: Stabilised, design: Floats, size: int) -> tuple[Self, float]:
-        """Run EM from equal slices of the sorted units."""
-        (n, p), (value, noise, _) = design.shape, units
+    def _fit(
+        cls, units: Stabilised, design: Floats, size: int, has_tails: bool
+    ) -> tuple[Self, float]:
+        """Run EM from equal slices of the sorted units. `has_tails` frees the wide shares."""
+        (n, p), (value, noise, degrees) = design.shape, units
+        # From few returns the noise is only roughly normal, which can hide this much variance.
+        hidden = np.median(_ROUGHNESS * noise / degrees) ** 2
         wide = np.tile(np.append(np.median(value), np.zeros(p - 1)), (2, 1))
         wide_variances = np.array([4, 25]) * value.var() + [0.25, 4]
         in_tails = np.full(2, 0.005 * n)
@@ -171,12 +178,14 @@ class RatioPrior:
             information = weight.sum(axis=1)
             variances = _positive((weight * excess).sum(axis=1) / information, 2 / information)
             variances = np.minimum(variances, wide_variances[1])
-            counts = np.append(own.sum(axis=1) + 0.5, in_tails + min(0.2, n / 500))
+            # A variance found too low costs more coverage than one too high gives back.
+            doubt = np.sqrt(variances**2 + 6 / information + hidden) - variances + 1 / total
+            counts = np.append(own.sum(axis=1) + 0.5, has_tails * in_tails + min(0.2, n / 500))
             prior = cls(
                 shares=counts / counts.sum(),
                 slopes=np.vstack([slopes, wide]),
                 variances=np.append(variances, wide_variances),
-                doubt=np.append(1 / total, [0, 0]),
+                doubt=np.append(doubt, [0, 0]),
                 centre=centre,
                 spread=spread,
             )

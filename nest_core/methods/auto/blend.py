@@ -5,7 +5,7 @@ from scipy.optimize import nnls
 
 from nest_core.arrays import Floats, Mask
 from nest_core.results.tuning import Validation
-from nest_core.validation.scoring import Scorecard
+from nest_core.validation.scoring import Scorecard, score
 
 _GROUPS = 5
 _SCEPTICISM = 1.0
@@ -41,22 +41,6 @@ def combine(guesses: dict[str, Floats], weights: dict[str, float]) -> Floats:
     """Return the weighted mean of the candidates, as a move from the first."""
     start = next(iter(guesses.values()))
     return start + sum(w * (guesses[name] - start) for name, w in sorted(weights.items()) if w)
-
-
-def score(card: Scorecard, blended: Floats, is_net: bool) -> Validation:
-    """Return the held-out error of `blended`, over the raw estimates'."""
-    raw_losses = card.losses(card.raw)
-    gains = raw_losses - card.losses(blended)
-    raw_errors = raw_losses * card.raw_share if is_net else raw_losses
-    total = raw_errors.sum() or 1.0
-    gain = gains.sum() / total
-    return Validation(
-        "later periods" if card.shock.max() >= 0 else "random replicates",
-        max(0.0, float(1 - gain)),
-        card.standard_error(gains - gain * raw_errors) / float(total),
-        len(np.unique(card.unit)),
-        is_net,
-    )
 
 
 def blend_weights(guesses: Floats, card: Scorecard, anchor: Floats) -> Floats:

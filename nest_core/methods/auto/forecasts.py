@@ -33,7 +33,7 @@ _EXPONENTS = (0.0, 0.5, 1.0)
 
 
 @dataclass(frozen=True)
-class Choice:
+class ForecastBlend:
     """What the backtests chose.
 
     Attributes:
@@ -99,13 +99,15 @@ def with_stand_ins(sample: Sample, centre: float) -> Sample:
     return Sample(stand_ins, history=sample.history)
 
 
-def backtest(history: Rows, settings: Settings, drifts: bool) -> tuple[Choice, Validation | None]:
+def backtest(
+    history: Rows, settings: Settings, drifts: bool
+) -> tuple[ForecastBlend, Validation | None]:
     """Refit before each of the last spans, weigh the candidates, and score their blend."""
     anchor = _ANCHOR if drifts and settings.half_life is None else _STEADY
     rows = few_units(history, settings.seed, _MOST_UNITS, _MOST_ROWS)
     folds = [_by_weight(fold) for fold in later_periods(rows, settings, _BACKTESTS)][::-1]
     if not folds:
-        return Choice(dict(anchor), np.empty(0)), None
+        return ForecastBlend(dict(anchor), np.empty(0)), None
     so_far: Rule | None = None
     tables, levels, scored, spreads, leashes = [], [], [], [], []
     for fold in folds:
@@ -134,14 +136,16 @@ def backtest(history: Rows, settings: Settings, drifts: bool) -> tuple[Choice, V
         coefficients, table["regression"] = _regression(table, centred)
     weights, blended = weigh_forecasts(table, centred, anchor, is_level_free=True)
     if not drifts and weights["steady"] >= _ENOUGH:
-        return Choice(dict(_STEADY), np.empty(0)), score(card, level + table["steady"], False)
+        return ForecastBlend(dict(_STEADY), np.empty(0)), score(
+            card, level + table["steady"], False
+        )
     if settings.half_life is None:
         blended = _leashed(blended, table, np.concatenate(leashes))
     misses = centred.held_out - blended
     misses, variances = misses - mean_by_backtest(card, misses), np.hstack(spreads)
     # Student's t on four degrees, so that a few wild misses don't decide.
     deviances = np.sum(np.log(variances) + 5 * np.log1p(misses**2 / (2 * variances)), axis=1)
-    choice = Choice(weights, coefficients, _EXPONENTS[np.argmin(deviances)])
+    choice = ForecastBlend(weights, coefficients, _EXPONENTS[np.argmin(deviances)])
     return choice, score(card, level + blended, False)
 
 

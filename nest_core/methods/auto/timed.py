@@ -15,7 +15,7 @@ from nest_core.methods.auto import forecasts, means
 from nest_core.methods.auto.backtests import few_units
 from nest_core.methods.method import Estimates, Rule
 from nest_core.methods.nest.normal import TUNING_UNITS
-from nest_core.panel.calendar import Calendar, Placed
+from nest_core.panel.calendar import FittedPeriods, Placed
 from nest_core.panel.forecaster import Forecaster, Outlooks
 from nest_core.panel.limits import find_limits, within
 from nest_core.priors.normal.posterior import NormalMixture
@@ -64,7 +64,7 @@ def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
         return means.train(sample, settings, tuning)
     assert sample.history is not None
     fitted, aim = unpack(Forecaster, tuning.state["forecaster"]), settings.aim or "future"
-    calendar = Calendar.of(sample.history, fitted.shocks.effect, fitted.outlook)
+    calendar = FittedPeriods.of(sample.history, fitted.shocks.effect, fitted.outlook)
     so_far = forecasts.train_steady(sample, settings, Tuning.from_dict(tuning.state["steady"]))
     centre, effects = _centre(fitted, aim), calendar.effects(fitted.shocks.weight)
 
@@ -98,7 +98,7 @@ def _centre(fitted: Forecaster, aim: str) -> float:
 def _forecast(
     outlooks: Outlooks, so_far: Estimates, centre: float, settings: Settings, tuning: Tuning
 ) -> Estimates:
-    chosen = forecasts.Choice(
+    chosen = forecasts.ForecastBlend(
         tuning.blend, np.array(tuning.state["coefficients"]), tuning.state["exponent"]
     )
     mean, variance = chosen.forecast(outlooks, so_far, centre, settings.half_life)

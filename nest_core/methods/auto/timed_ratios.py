@@ -13,7 +13,7 @@ from nest_core.methods.auto.backtests import few_units
 from nest_core.methods.auto.blend import combine
 from nest_core.methods.auto.ratio_scoring import RatioCards, drift_variances, tempered
 from nest_core.methods.method import Estimates, Rule
-from nest_core.panel.calendar import Calendar
+from nest_core.panel.calendar import FittedPeriods
 from nest_core.panel.funds import FundModel, FundRatios
 from nest_core.priors.moderation import Moderation
 from nest_core.priors.ratio import RatioLaw, Stabilised, from_stable, steepness
@@ -56,7 +56,7 @@ def train(sample: Sample, settings: Settings, tuning: Tuning) -> Rule:
     assert sample.history is not None
     model, aim = unpack(FundModel, tuning.state["model"]), settings.aim or "future"
     market, moderation = model.market, unpack(Moderation, tuning.state["moderation"])
-    calendar = Calendar.of(sample.history, market.shock, model.outlook)
+    calendar = FittedPeriods.of(sample.history, market.shock, model.outlook)
     effects = replace(calendar, shock=market.typical * market.shock).effects(market.weight)
     # The market's average is itself known only as well as so many periods tell it.
     premium_variance = (aim == "future") / max(market.weight.sum(), 1)

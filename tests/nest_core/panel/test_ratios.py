@@ -177,3 +177,13 @@ def test_without_earlier_windows_the_blend_is_the_cautious_one():
     result = fit(replicates(normal_table().values, timed=True, family="sharpe"))
     assert result.tuning.blend == {"market": 0.75, "recent_market": 0.25}
     assert "unchecked" in result.notes[0]
+
+
+@pytest.mark.parametrize(("count", "spread"), [(3, 0.3), (6, 0.15), (6, 0.5), (24, 0.15)])
+def test_intervals_cover_from_few_returns(count, spread):
+    rng, shares = np.random.default_rng(5), []
+    for _ in range(6):
+        truth = rng.normal(0, spread, 400)
+        returns = truth[:, None] + rng.normal(size=(400, count))
+        shares.append(coverage(fit(replicates(returns, family="sharpe")), truth))
+    assert 0.92 < np.mean(shares) < 0.985
