@@ -81,6 +81,8 @@ def ends_table(overview: Overview, cohort: Record, ends: Sequence[Record]) -> Li
     """Return a cohort's first and last units, with the raw value beside the estimate."""
     columns = unit_columns(overview, [cohort])
     columns.pop("top", None)
+    if any(unit["status"] != "ok" for unit in ends):
+        columns["status"] = "status"
     show, rows = overview.number_format(cohort), []
     for skipped, unit in with_gaps(ends):
         if skipped:

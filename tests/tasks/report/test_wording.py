@@ -147,9 +147,14 @@ def test_a_failed_cohort_is_shown_beside_the_others(lab):
         assert "u019" in text
 
 
+def test_promised_against_found_needs_no_time_column(lab):
+    lab.data(panel(n=200, groups=["a"])).describe("", MEANS).run_directly()
+    assert "as found in the random replicates that were held out" in render(lab.results)
+
+
 def test_units_on_different_calendars_are_not_said_to_share_one(lab):
     days = pd.date_range("2022-01-03", "2023-12-29")
-    calendars = {"coin": days, **{f"stock{at}": days[days.weekday < 5] for at in range(5)}}
+    calendars = {"coin": days, **{f"stock{at}": days[days.day_of_week < 5] for at in range(5)}}
     frame = pd.concat(pd.DataFrame({"unit": name, "day": day}) for name, day in calendars.items())
     frame["value"] = np.random.default_rng(0).normal(0, 0.01, len(frame))
     rest = '[model]\nfamily = "sharpe"\nmethods = ["nest"]\n'
