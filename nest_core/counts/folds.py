@@ -83,7 +83,7 @@ def _part(rows: CountRows, events: Floats, size: Floats, copies: Floats) -> Coun
     return part.where(size > 1e-9 * rows.size)
 
 
-class Trial(NamedTuple):
+class Scored(NamedTuple):
     """One fold's scored units: what each candidate guessed, and what was held out.
 
     Attributes:
@@ -99,13 +99,13 @@ class Trial(NamedTuple):
     raw_share: Floats
 
 
-def scorecard(trials: Sequence[Trial], is_backtest: bool) -> Scorecard:
-    """Return the trials end to end, on the scale of the rate."""
+def scorecard(scores: Sequence[Scored], is_backtest: bool) -> Scorecard:
+    """Return the scores end to end, on the scale of the rate."""
     folds = [
         Fold(
-            Sample(Summary.known_variance(trial.raw, 1.0)),
-            *(trial.units, trial.held_out, trial.weight, trial.raw_share),
+            Sample(Summary.known_variance(scored.raw, 1.0)),
+            *(scored.units, scored.held_out, scored.weight, scored.raw_share),
         )
-        for trial in trials
+        for scored in scores
     ]
     return Scorecard.of(folds, [fold.is_scored for fold in folds], is_backtest)

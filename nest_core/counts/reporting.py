@@ -10,18 +10,20 @@ from nest_core.counts.pooling import NetRows
 from nest_core.counts.reading import Column, FittedColumns
 from nest_core.results.tuning import Effect
 
+_WORTH_TELLING = 1.02
 _MOST_EMPTY_EFFECTS = 1000
 
 
 def notes(model: CountModel, net: NetRows) -> tuple[str, ...]:
     """Return a sentence for each way in which the rows weren't taken at face value."""
     sentences, rows = [], net.rows
-    if dispersion := model.pooling.dispersion:
-        ratio = np.median(1 / dispersion.weights(rows, net.likely[rows.unit]))
+    ratio = np.mean(1 / model.pooling.dispersion.weights(rows, net.likely[rows.unit]))
+    if ratio > _WORTH_TELLING:
         parts = "periods" if model.pooling.is_forecast else "rows"
+        times = f"{ratio:.2f}" if ratio < 10 else f"{ratio:,.0f}"
         sentences.append(
-            f"A unit's {parts} differ by more than the luck of counts: a typical one has "
-            f"{ratio:,.2f} times that variance. The estimates and intervals allow for it."
+            f"A unit's {parts} differ by more than the luck of counts: on average they have "
+            f"{times} times that variance. The estimates and intervals allow for it."
         )
     if n_odd := np.count_nonzero(net.excess):
         sentences.append(

@@ -8,13 +8,14 @@ import numpy as np
 from scipy.optimize import brentq
 
 from nest_core.arrays import Floats
-from nest_core.counts.folds import CountFold, Trial, scorecard
+from nest_core.counts.folds import CountFold, Scored, scorecard
 from nest_core.counts.model import CountModel
 from nest_core.counts.pooling import NetRows
 from nest_core.counts.totals import Counts, RoughPrior
-from nest_core.methods.auto.blend import combine, score, weigh
+from nest_core.methods.auto.blend import blend_weights, combine
 from nest_core.methods.method import MIN_UNITS
 from nest_core.results.tuning import Validation
+from nest_core.validation.scoring import score
 
 _ANCHORS = (
     {"recent": 0.3, "drift": 0.7},
@@ -27,7 +28,7 @@ _PROMISE = 0.5
 """The standard errors by which the transform must help in one fold, to be tried in the rest."""
 
 
-class Choice(NamedTuple):
+class CountBlend(NamedTuple):
     """Each candidate's weight, the half-life of `recent`, and the blend's held-out error."""
 
     weights: dict[str, float]
@@ -42,42 +43,44 @@ class _Refit(NamedTuple):
     held: Counts
 
 
-def unchecked(model: CountModel) -> Choice:
+def unchecked(model: CountModel) -> CountBlend:
     """Return the choice where nothing can be held out."""
-    return Choice({"exact" if model.drift is None else "drift": 1.0}, None, None)
+    return CountBlend({"exact" if model.drift is None else "drift": 1.0}, None, None)
 
 
-def validate(model: CountModel, folds: Iterator[CountFold], seed: int) -> Choice:
+def validate(model: CountModel, folds: Iterator[CountFold], seed: int) -> CountBlend:
     """Choose the blend on `folds`. `model` is the fit to all rows, with its drift if it has one."""
     refits = [refit for fold in folds if (refit := _refit(model, fold, seed))]
     if not refits:
         return unchecked(model)
     is_backtest = refits[0].fold.span is not None
     half_life = (model.half_life or _half_life(refits)) if is_backtest else None
-    trials, is_promising = list[Trial](), True
+    scores, is_promising = list[Scored](), True
     for fold, own, net, held in refits:
         own = own if half_life is None else own.with_recent(net, half_life, seed)
         own = own if model.drift is None else own.with_drift(net, seed)
         own = own.with_transform(net, seed) if is_promising else own
-        trials.append(_trial(_Refit(fold, own, net, held)))
-        if len(trials) == 1:
-            is_promising = _is_promising(trials[0])
+        scores.append(_scored(_Refit(fold, own, net, held)))
+        if len(scores) == 1:
+            is_promising = _is_promising(scores[0])
     names = ["exact"] + ["transform"] * is_promising + ["recent"] * (half_life is not None)
     names += ["drift"] * (model.drift is not None)
-    card = scorecard(trials, is_backtest)
+    card = scorecard(scores, is_backtest)
 
     def table(tables: list[dict[str, Floats]]) -> dict[str, Floats]:
         return {x: np.concatenate([t.get(x, t["exact"]) for t in tables]) for x in names}
 
-    guesses = table([trial.guesses for trial in trials])
+    guesses = table([scored.guesses for scored in scores])
     anchor = next(anchor for anchor in _ANCHORS if anchor.keys() <= guesses.keys())
-    if not is_backtest:
-        weights, validation = weigh(guesses, card, anchor, is_net=True)
-        return Choice(weights, half_life, validation)
-    # A few periods can't teach the cohort's level, so the weights are chosen with it given.
-    levelled = table([_levelled(*pair) for pair in zip(trials, refits, strict=True)])
-    weights, _ = weigh(levelled, card, anchor, is_net=False)
-    return Choice(weights, half_life, score(card, combine(guesses, weights), False))
+    judged = guesses
+    if is_backtest:
+        # A few periods can't teach the cohort's level, so the weights are chosen with it given.
+        judged = table([_levelled(*pair) for pair in zip(scores, refits, strict=True)])
+    shares = np.array([anchor.get(name, 0.0) for name in names])
+    if len(names) > 1:
+        shares = blend_weights(np.column_stack(list(judged.values())), card, shares)
+    weights = dict(zip(names, shares.tolist(), strict=True))
+    return CountBlend(weights, half_life, score(card, combine(guesses, weights), not is_backtest))
 
 
 def _refit(model: CountModel, fold: CountFold, seed: int) -> _Refit | None:
@@ -94,13 +97,13 @@ def _refit(model: CountModel, fold: CountFold, seed: int) -> _Refit | None:
     return _Refit(fold, own, net, replace(counts, size=counts.size * is_scored))
 
 
-def _trial(refit: _Refit) -> Trial:
+def _scored(refit: _Refit) -> Scored:
     fold, model, net, held = refit
     guesses, is_scored = model.guess(net, fold.end), held.size > 0
     rate, kept = guesses.by_name["exact"], guesses.counts
     raw = kept.raw if fold.span is None else fold.kept.totals().raw
     before, after = kept.worth(rate)[is_scored], held.worth(rate)[is_scored]
-    return Trial(
+    return Scored(
         fold.units[is_scored],
         {name: guess[is_scored] for name, guess in guesses.by_name.items()},
         raw[is_scored],
@@ -110,11 +113,11 @@ def _trial(refit: _Refit) -> Trial:
     )
 
 
-def _is_promising(trial: Trial) -> bool:
-    if "transform" not in trial.guesses:
+def _is_promising(scored: Scored) -> bool:
+    if "transform" not in scored.guesses:
         return False
-    exact = trial.guesses["exact"]
-    slopes = trial.weight * (trial.held_out - exact) * (trial.guesses["transform"] - exact)
+    exact = scored.guesses["exact"]
+    slopes = scored.weight * (scored.held_out - exact) * (scored.guesses["transform"] - exact)
     return bool(slopes.sum() > _PROMISE * np.sqrt(slopes @ slopes))
 
 
@@ -136,15 +139,15 @@ def _half_life(refits: list[_Refit]) -> float | None:
     return float(grid[np.argmin(losses)])
 
 
-def _levelled(trial: Trial, refit: _Refit) -> dict[str, Floats]:
+def _levelled(scored: Scored, refit: _Refit) -> dict[str, Floats]:
     """Return each candidate moved on the link scale to expect the events that were held out."""
     law = refit.held.law
-    weight = trial.weight * law.variance(trial.guesses["exact"])
+    weight = scored.weight * law.variance(scored.guesses["exact"])
 
     def level(link: Floats) -> Floats:
         def excess(move: float) -> float:
-            return float(weight @ (law.rate(link + move) - trial.held_out))
+            return float(weight @ (law.rate(link + move) - scored.held_out))
 
         return law.rate(link + (brentq(excess, -10, 10) if excess(-10) * excess(10) < 0 else 0))
 
-    return {name: level(law.link(guess)) for name, guess in trial.guesses.items()}
+    return {name: level(law.link(guess)) for name, guess in scored.guesses.items()}

@@ -78,13 +78,14 @@ def test_intervals_cover_the_next_period_under_drift_and_shocks(family, size):
 
 
 @families
-@pytest.mark.parametrize("size", [10, 200])
+@pytest.mark.parametrize("size", [10, 200, 2000])
 def test_intervals_cover_the_average_so_far(family, size):
     rows, link, shocks = panel(family, size, n=1200)
     result, law = fit(timed(family, rows), aim="past"), LAWS[family]
     usual = logsumexp(shocks[rows.time], b=rows["size"] / rows["size"].sum())
-    events = rows["size"] * law.rate(link[rows.time, rows.unit] + usual)
-    truth = np.bincount(rows.unit, events) / np.bincount(rows.unit, rows["size"])
+    weight = rows["size"] * np.exp(shocks[rows.time])
+    events = weight * law.rate(link[rows.time, rows.unit] + usual)
+    truth = np.bincount(rows.unit, events) / np.bincount(rows.unit, weight)
     assert result.aim == "past"
     assert 0.93 < coverage(result, truth) < 0.97
 
@@ -131,9 +132,9 @@ def test_a_half_life_is_obeyed(family):
 def test_a_backtest_is_fitted_on_earlier_periods_alone(monkeypatch):
     from nest_core.counts import validation
 
-    rows, guesses, trial = panel("poisson", n=150)[0], [], validation._trial
+    rows, guesses, trial = panel("poisson", n=150)[0], [], validation._scored
     monkeypatch.setattr(
-        validation, "_trial", lambda refit: guesses.append(trial(refit)) or guesses[-1]
+        validation, "_scored", lambda refit: guesses.append(trial(refit)) or guesses[-1]
     )
     changed = rows.assign(events=np.where(rows.time == 11, rows.events[::-1], rows.events))
     for table in (rows, changed):
