@@ -11,7 +11,7 @@ from nestflow.tasks.families import FAMILIES
 from nestflow.tasks.study import Study
 
 _MOST_GAP_NOISE = 0.3
-"""The largest standard error, over the gap promised or a larger one found, that is worth telling."""
+"""The largest standard error worth telling, over the gap promised or a larger one found."""
 
 
 class Scorer:
