@@ -3,7 +3,8 @@
     python benchmarks/speed.py [--repeats 3]
 
 A fit's time includes tuning, intervals and ranks. Each is the median over the repeats, on a new
-draw each time, in a process of its own.
+draw each time, in a process of its own. The last column is what rank intervals, the chances of
+being among the best and q-values add to it.
 """
 
 from argparse import ArgumentParser
@@ -30,7 +31,7 @@ def draw_summary(n: int, seed: int) -> Summary:
     return Summary(mean, variance * rng.chisquare(M - 1, n) / (M - 1), M)
 
 
-def dense(n: int, seed: int) -> tuple[float, float]:
+def dense(n: int, seed: int) -> tuple[float, float, float]:
     """Return the baseline's seconds and peak GiB."""
     data = draw_summary(n, seed)
     start = perf_counter()
@@ -42,16 +43,18 @@ def dense(n: int, seed: int) -> tuple[float, float]:
         system = kernel.copy().T
         system.flat[:: n + 1] += ridge
         cho_solve(cho_factor(system, overwrite_a=True, check_finite=False), gradient)
-    return perf_counter() - start, gibibytes()
+    return perf_counter() - start, gibibytes(), 0.0
 
 
-def fitted(method: str, n: int, seed: int) -> tuple[float, float]:
-    """Return a method's seconds and peak GiB."""
+def fitted(method: str, n: int, seed: int) -> tuple[float, float, float]:
+    """Return a method's seconds and peak GiB, and the share that the decision columns add."""
     data = draw_summary(n, seed) if method == "nest" else SETTING.draw(n, M, 3, seed).data
     start = perf_counter()
     result = fit(data, method)
     assert np.isfinite([result.estimate, result.lower, result.upper, result.rank]).all()
-    return perf_counter() - start, gibibytes()
+    taken = perf_counter() - start
+    assert np.isfinite([result.rank_lower, result.top_probability, result.q_value]).all()
+    return taken, gibibytes(), (perf_counter() - start) / taken - 1
 
 
 def measure(repeats: int) -> Iterator[list[str]]:
@@ -64,12 +67,13 @@ def measure(repeats: int) -> Iterator[list[str]]:
     rounds = [[in_new_process(*call, seed) for call in calls] for seed in range(repeats)]
     seconds: dict[tuple[str, int], float] = {}
     for (method, n), *measured in zip(cases, *rounds, strict=True):
-        times, peaks = zip(*measured, strict=True)
+        times, peaks, added = zip(*measured, strict=True)
         taken = seconds[method, n] = median(times)
         tenth = seconds.get((method, n // 10))
         yield [
             *(method, f"{n:,}", f"{taken:.2f}", f"{taken / seconds[cases[0]]:.3f}"),
             *(f"{taken / tenth:.1f}" if tenth else "", f"{max(peaks):.2f}"),
+            f"{median(added):.0%}" if median(added) else "",
         ]
 
 
@@ -77,4 +81,4 @@ if __name__ == "__main__":
     parser = ArgumentParser(description=__doc__.partition("\n")[0])
     parser.add_argument("--repeats", type=int, default=3)
     header = ["method", "units", "seconds", "over baseline", "over a tenth the units", "peak GiB"]
-    print_table(header, measure(parser.parse_args().repeats))
+    print_table([*header, "decisions add"], measure(parser.parse_args().repeats))

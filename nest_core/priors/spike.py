@@ -79,6 +79,8 @@ class SpikeAndSlab:
             mass = solve_mixture(np.vstack([density, nulls])[:, :size])[0]
             fits.append((np.log(density[:, :size] @ mass).sum(), mass))
         mass = fits[1][1] if fits[1][0] > fits[0][0] + _LOPSIDED_GAIN else fits[0][1]
+        # No cohort can rule out that some of its zeros are small effects, least of all a small one.
+        mass[1] = max(mass[1], len(values) ** -0.5)
         # A trace of mass on the widest law lets a new effect be larger than any seen.
         mass[len(sds)] = max(mass[len(sds)], 0.05 / len(values))
         kept = np.flatnonzero(mass > 0)

@@ -148,3 +148,8 @@ def test_intervals_cover_where_no_difference_is_zero():
     effect = np.random.default_rng(6).normal(1, 1, 1000)
     result = fit(two_groups(effect, (4, 4))[1])
     assert 0.93 < np.mean((result.lower <= effect) & (effect <= result.upper)) < 0.97
+
+
+def test_a_small_cohort_cannot_show_that_a_difference_is_exactly_zero():
+    result = fit(two_groups(np.zeros(40))[1])
+    assert np.median(result.upper - result.lower) > 0.2 * result.raw.std()
