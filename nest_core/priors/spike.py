@@ -17,6 +17,7 @@ _NODES, _NODE_WEIGHTS = hermegauss(7)
 _STEP, _MOST_SCALES = 1.6, 24
 _NULL_UNITS = 10
 """So many imagined units without an effect settle a doubt in favour of the spike."""
+_SMALL_UNITS = 6
 _LOPSIDED_GAIN = 5.0
 """The log likelihood that components away from zero have to add."""
 _LEAST_SHIFT = 0.7
@@ -80,7 +81,7 @@ class SpikeAndSlab:
             fits.append((np.log(density[:, :size] @ mass).sum(), mass))
         mass = fits[1][1] if fits[1][0] > fits[0][0] + _LOPSIDED_GAIN else fits[0][1]
         # No cohort can rule out that some of its zeros are small effects, least of all a small one.
-        mass[1] = max(mass[1], len(values) ** -0.5)
+        mass[1] = max(mass[1], _SMALL_UNITS / (_SMALL_UNITS + len(values)))
         # A trace of mass on the widest law lets a new effect be larger than any seen.
         mass[len(sds)] = max(mass[len(sds)], 0.05 / len(values))
         kept = np.flatnonzero(mass > 0)
