@@ -13,7 +13,7 @@ _SWEEPS = 6
 
 
 @dataclass(frozen=True)
-class KindEffects:
+class KindOffsets:
     """For each column of labels, its levels' effects on the link and the variances of those.
 
     The last entry is for a label that is missing or new.

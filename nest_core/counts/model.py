@@ -7,7 +7,7 @@ import numpy as np
 
 from nest_core.arrays import Floats, Mask, Selection
 from nest_core.counts.drift import Drift, RateForecast
-from nest_core.counts.kinds import KindEffects
+from nest_core.counts.kinds import KindOffsets
 from nest_core.counts.pooling import NetRows, Pooling
 from nest_core.counts.posterior import RatePosterior
 from nest_core.counts.prior import RatePrior
@@ -47,7 +47,7 @@ class CountModel:
     """
 
     pooling: Pooling
-    kinds: KindEffects | None
+    kinds: KindOffsets | None
     prior: RatePrior
     horizon: int | None
     half_life: float | None
@@ -69,7 +69,7 @@ class CountModel:
         counts, kinds = pooling.totals(net, half_life), None
         if rows.kinds.size:
             links = rows.law.link(RatePrior.fit(counts, seed).means(counts))
-            kinds, counts = KindEffects.fit(counts, rows.kinds, links - links.mean())
+            kinds, counts = KindOffsets.fit(counts, rows.kinds, links - links.mean())
         prior = RatePrior.fit(counts, seed) if like is None else like.refit(counts)
         return cls(pooling, kinds, prior, horizon, half_life), net
 
