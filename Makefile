@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-quick lint docs
+.PHONY: demo test test-quick lint docs pictures site benchmarks
 
 demo: .venv/demo.installed
 	$(BIN)/nestflow demo
@@ -14,6 +14,16 @@ test-quick: .venv/dev.installed
 
 docs: .venv/dev.installed
 	$(BIN)/python tests/support/reference.py
+	$(BIN)/python tests/support/api_reference.py
+
+pictures: .venv/dev.installed
+	$(BIN)/python docs/pictures/draw.py
+
+site: .venv/dev.installed
+	$(BIN)/python -m mkdocs serve
+
+benchmarks: .venv/demo.installed
+	$(BIN)/python benchmarks/accuracy.py
 
 # mypy can't follow the editable install's mapping, so it reads the packages through links.
 lint: .venv/dev.installed

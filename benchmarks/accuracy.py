@@ -1,7 +1,8 @@
-"""Measure accuracy: against the Bayes rule, in coverage, and on real data.
+"""Measure accuracy: beside lme4 and limma, against the Bayes rule, and on real data.
 
-    python benchmarks/accuracy.py [simulated] [coverage] [real] [studies]
+    python benchmarks/accuracy.py [PART ...]
 
+With no part it runs all but `comparators`, which is slow.
 `real` and `studies` need NESTFLOW_DATA, the folder that docs/benchmarks.md describes.
 """
 
@@ -12,6 +13,7 @@ from pathlib import Path
 
 import numpy as np
 import real_data
+import rivals
 from harness import print_table
 from threadpoolctl import threadpool_limits
 
@@ -19,7 +21,8 @@ from nest_core import METHODS, Replicates, fit
 from nest_core.simulation import SETTINGS, Draw
 
 NORMAL_SETTINGS = [f"weighted-{number}" for number in range(1, 8)]
-SHRINKING = [name for name, method in METHODS.items() if method.shrinks]
+MAIN_METHODS = ["auto", "nest"]
+COMPARATORS = [name for name, each in METHODS.items() if each.shrinks and name not in MAIN_METHODS]
 SIZES = {(1000, (10,)): 3, (1000, (4, 5, 6)): 3, (100, (10,)): 10}
 """The repetitions of each setting, by units and replicates."""
 NOISES = {
@@ -40,16 +43,19 @@ def draws(n: int, m: tuple[int, ...], repetitions: int) -> list[Draw]:
     ]
 
 
-def simulated() -> None:
-    """Print each method's risk over the Bayes rule's, and `nest`'s in the other families."""
+def risks(methods: list[str]) -> None:
+    """Print each method's risk over the Bayes rule's."""
     samples = [draws(*size, repetitions) for size, repetitions in SIZES.items()]
 
     def risk(method: str, sample: list[Draw]) -> str:
         return f"{1 + np.mean([d.excess_risk(fit(d.data, method).estimate) for d in sample]):.3f}"
 
     header = ["method", *(f"n = {n:,}, m = {', '.join(map(str, m))}" for n, m in SIZES)]
-    methods = [*SHRINKING, "raw"]
     print_table(header, ([f"`{m}`", *(risk(m, sample) for sample in samples)] for m in methods))
+
+
+def simulated() -> None:
+    risks([*MAIN_METHODS, "raw"])
     print_table(["family", "share of the Bayes rule's gain", "95% coverage"], _families())
 
 
@@ -82,20 +88,32 @@ def coverage() -> None:
     print_table(header, ([n, *covered("nest", n), *covered("auto", n)] for n in NOISES))
 
 
+FROM_PACKAGES = {
+    "lme4": rivals.against_lme4,
+    "limma": rivals.against_limma,
+    "simulated": simulated,
+    "coverage": coverage,
+    "comparators": lambda: risks(COMPARATORS),
+}
+FROM_FILES = {"real": real_data.replicates, "studies": real_data.studies}
+
+
 def main() -> None:
-    parser = ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("parts", nargs="*", default=["simulated", "coverage", "real", "studies"])
+    parts = [*FROM_PACKAGES, *FROM_FILES]
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(parts))
+    chosen = parser.parse_args().parts or [part for part in parts if part != "comparators"]
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}")
     folder = os.environ.get("NESTFLOW_DATA")
     with threadpool_limits(1):
-        for part in parser.parse_args().parts:
-            if part in ("simulated", "coverage"):
-                {"simulated": simulated, "coverage": coverage}[part]()
-            elif part not in ("real", "studies"):
-                parser.error(f"there is no part {part}")
-            elif folder is None:
-                print(f"\nSkipping {part}: NESTFLOW_DATA isn't set.")
+        for part in chosen:
+            if part in FROM_PACKAGES:
+                FROM_PACKAGES[part]()
+            elif folder:
+                FROM_FILES[part](Path(folder))
             else:
-                {"real": real_data.replicates, "studies": real_data.studies}[part](Path(folder))
+                print(f"\nSkipping {part}: NESTFLOW_DATA isn't set. See docs/benchmarks.md.")
 
 
 if __name__ == "__main__":

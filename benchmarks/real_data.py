@@ -9,8 +9,10 @@ import pandas as pd
 from harness import print_table
 
 from nest_core import Replicates, Summary, fit
-from nestflow.flows.environment import speak_to_terminal
 from nestflow.tasks.results.reading import open_results
+from nestflow.tasks.run.executor import Executor
+from nestflow.tasks.run.order import execute
+from nestflow.tasks.study import load_study
 
 COMPARED = ("auto", "nest", "raw")
 SEEDS = range(100, 105)
@@ -59,7 +61,6 @@ def _split(frame: pd.DataFrame) -> Iterator[list[float]]:
 
 def studies(folder: Path) -> None:
     """Print the batting table, with and without recency, and the funds' backtests."""
-    speak_to_terminal()
     columns: dict[str, pd.DataFrame] = {}
     for recency in ([], ["half_life"]):
         runs = [_run("batting", folder, *recency, *cohort) for cohort in ([], ["cohort"])]
@@ -88,13 +89,11 @@ def studies(folder: Path) -> None:
 
 
 def _run(name: str, folder: Path, *switched_on: str) -> pd.DataFrame:
-    from nestflow.flows import run_study
-
     text = (Path(__file__).parent / "studies" / f"{name}.toml").read_text()
     for key in switched_on:
         text = text.replace(f"# {key} =", f"{key} =")
     with TemporaryDirectory() as scratch:
         study = Path(scratch) / "study.toml"
         study.write_text(text.replace('path = "', f'path = "{folder.resolve().as_posix()}/'))
-        with open_results(run_study(study).results) as connection:
+        with open_results(execute(load_study(study), Executor()).results) as connection:
             return connection.execute("from latest_metrics").df()
