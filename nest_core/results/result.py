@@ -1,6 +1,6 @@
 """What a fit returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, Labels, blocks, join, map_blocks
+from nest_core.arrays import Floats, Labels
 from nest_core.data.replicates import Replicates, prepare
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
@@ -17,6 +17,7 @@ from nest_core.methods.method import Estimates, Rule
 from nest_core.results import ranks
 from nest_core.results.status import Status
 from nest_core.results.tuning import Effect, Tuning
+from nest_core.results.uncertainty import Uncertainty
 from nest_core.results.verdict import Verdict, judge
 
 _COLUMNS = (
@@ -76,11 +77,11 @@ class Result:
 
     @cached_property
     def lower(self) -> Floats:
-        return self._summary.family.to_user(self._uncertainty[0])
+        return self._summary.family.to_user(self._uncertainty.margins.lower)
 
     @cached_property
     def upper(self) -> Floats:
-        return self._summary.family.to_user(self._uncertainty[1])
+        return self._summary.family.to_user(self._uncertainty.margins.upper)
 
     @property
     def threshold(self) -> float:
@@ -90,49 +91,38 @@ class Result:
     @property
     def probability(self) -> Floats:
         """The chance that the unit's true value exceeds `threshold`."""
-        return self._uncertainty[2]
+        return self._uncertainty.margins.probability
 
     @cached_property
     def rank(self) -> Floats:
         """1 for the best estimate, by `settings.better`. Ties share their best rank."""
-        units = self._having(self.estimate)
-        return self._spread(units, ranks.rank(self._sign * self.estimate[units]))
+        merit = self.estimate if self.settings.better == "higher" else -self.estimate
+        return _where_known(ranks.rank, merit if self._estimates.is_ranked else np.nan * merit)
 
     @property
     def rank_lower(self) -> Floats:
         """The best rank in the interval for the true one."""
-        return np.minimum(self._rank_interval[0], self.rank)
+        return np.minimum(self._uncertainty.rank_interval[0], self.rank)
 
     @property
     def rank_upper(self) -> Floats:
         """The worst rank in that interval."""
-        return np.maximum(self._rank_interval[1], self.rank)
+        return np.maximum(self._uncertainty.rank_interval[1], self.rank)
 
-    @cached_property
+    @property
     def top_probability(self) -> Floats:
         """The chance of truly being among the best `settings.top`."""
-        units = self._having(self.lower)
-        posterior = self._estimates.relative or self._estimates.posterior
-        if posterior is None or not len(units):
-            return self._spread(units, np.nan)
-
-        def exceeds(some: Integers, thresholds: Floats) -> Floats:
-            law = posterior(units[some])
-            below = np.array([law.cdf(self._sign * threshold) for threshold in thresholds])
-            return 1 - below if self._sign > 0 else below
-
-        return self._spread(units, self._contenders.top_probability(self.settings.top, exceeds))
+        return self._uncertainty.top_probability
 
     @property
     def sign_error(self) -> Floats:
         """The chance that the true value isn't on the estimate's side of `threshold`."""
-        return self._uncertainty[3]
+        return self._uncertainty.margins.sign_error
 
     @cached_property
     def q_value(self) -> Floats:
         """The expected share of sign errors among this unit and all surer ones."""
-        units = np.flatnonzero(~np.isnan(self.sign_error))
-        return self._spread(units, ranks.q_values(self.sign_error[units]))
+        return _where_known(ranks.q_values, self.sign_error)
 
     @property
     def aim(self) -> str | None:
@@ -187,54 +177,9 @@ class Result:
         return import_module("pandas").DataFrame({**columns, **self.extras})
 
     @cached_property
-    def _uncertainty(self) -> Floats:
-        """The lower and upper ends, the chances of exceeding the threshold, and the sign errors."""
-        if (posterior := self._estimates.posterior) is None:
-            return np.full((4, len(self._summary)), np.nan)
+    def _uncertainty(self) -> Uncertainty:
         threshold = self._summary.family.from_user(np.array(self._threshold))
-        tail = (1 - self.settings.level) / 2
-
-        def of_block(block: slice) -> tuple[Floats, ...]:
-            law, target = posterior(block), self.model_estimate[block]
-            below = law.cdf(threshold)
-            # A spike at zero is on neither side of it.
-            at_least = 1 - (below if threshold else law.cdf(np.nextafter(threshold, -1)))
-            # A lopsided posterior can leave its own mean outside a narrow interval.
-            ends = np.fmin(law.quantile(tail), target), np.fmax(law.quantile(1 - tail), target)
-            return *ends, 1 - below, np.where(target > threshold, below, at_least)
-
-        return np.array(map_blocks(of_block, len(self._summary)))
-
-    @property
-    def _sign(self) -> int:
-        return 1 if self.settings.better == "higher" else -1
-
-    def _having(self, column: Floats) -> Integers:
-        """Return the units that are ranked, and have a value in `column`."""
-        return np.flatnonzero(~np.isnan(column) & self._estimates.is_ranked)
-
-    def _spread(self, units: Integers, values: Floats | float) -> Floats:
-        column = np.full(len(self._summary), np.nan)
-        column[units] = values
-        return column
-
-    @cached_property
-    def _contenders(self) -> ranks.Contenders:
-        units, sign = self._having(self.lower), self._sign
-        ends, tail = self._uncertainty[:2, units], (1 - self.settings.level) / 2
-        if (relative := self._estimates.relative) is not None:
-            laws = (relative(units[block]) for block in blocks(len(units)))
-            ends = np.array(join((law.quantile(tail), law.quantile(1 - tail)) for law in laws))
-        lower, upper = sign * ends[::sign]
-        return ranks.Contenders(
-            sign * self.model_estimate[units], lower, upper, self.settings.level
-        )
-
-    @cached_property
-    def _rank_interval(self) -> list[Floats]:
-        units = self._having(self.lower)
-        ends = self._contenders.rank_interval() if len(units) else (np.nan, np.nan)
-        return [self._spread(units, end) for end in ends]
+        return Uncertainty(self._estimates, self.settings, threshold)
 
     def _expected_gain(self) -> float | None:
         """In standard errors, a posterior mean's loss is 1 less its move squared."""
@@ -259,3 +204,10 @@ class Result:
                 f"The rule was fitted with {old.covariates.shape[1]} covariates, and the new "
                 f"units have {new.covariates.shape[1]}. Pass the same ones."
             )
+
+
+def _where_known(function: Callable[[Floats], Floats], column: Floats) -> Floats:
+    """Apply a function to the entries that aren't NaN, and leave the others so."""
+    answer, is_known = np.full(len(column), np.nan), ~np.isnan(column)
+    answer[is_known] = function(column[is_known])
+    return answer
