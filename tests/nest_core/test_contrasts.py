@@ -153,3 +153,13 @@ def test_intervals_cover_where_no_difference_is_zero():
 def test_a_small_cohort_cannot_show_that_a_difference_is_exactly_zero():
     result = fit(two_groups(np.zeros(40))[1])
     assert np.median(result.upper - result.lower) > 0.2 * result.raw.std()
+
+
+def test_noise_that_the_units_share_gets_a_warning():
+    rng = np.random.default_rng(7)
+    unit, side = np.repeat(np.arange(2000), 8), np.tile(np.arange(8) // 4, 2000)
+    noise, by_sample = rng.normal(size=(2000, 8)), np.array([-1, 0, -1, 0, 1, 0, 1, 0])
+    for loading, is_warned in ((0, False), (1, True)):
+        values = noise + loading * rng.normal(size=(2000, 1)) * by_sample
+        notes = fit(Replicates.contrast(unit, values.ravel(), side)).notes
+        assert any("same few samples" in note for note in notes) == is_warned

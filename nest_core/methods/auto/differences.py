@@ -25,6 +25,12 @@ _COVARIATES_GAIN = 10.0
 _RESOLUTION = 0.1
 _SLIGHT_SPIKE = 0.2
 """A smaller spike may be only the bias toward zero, and stays only if the data are for it."""
+_MOSTLY_ZERO = 0.8
+_SHARED_NOISE = (
+    "Many units seem to differ. If they were all measured in the same few samples, as genes are, "
+    "chance differences between those samples look the same, and more finds are false than the "
+    "q-values say."
+)
 _NO_USE = "The covariates say little about the differences, so they weren't used."
 _NO_SPIKE = (
     "The covariates say much about the differences, so the prior follows them and has no spike "
@@ -51,6 +57,8 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
             elif summary.covariates.size:
                 spike, note = (None, _NO_SPIKE) if gain > _COVARIATES_GAIN else (spike, _NO_USE)
                 notes += (note,)
+    if summary.family.null_value == 0 and (not spike or spike.mass[0] < _MOSTLY_ZERO):
+        notes += (_SHARED_NOISE,)
     if spike:
         return Tuning(blend={"spike": 1.0}, notes=notes, state={"spike": pack(spike)})
     # Stated errors are never exact, so a narrower prior than this can't be told from the data. If
