@@ -12,6 +12,7 @@ from nest_core.data.summary import Summary
 from nest_core.effects.adjustment import Adjustment
 from nest_core.effects.kinds import Hearsay, KindEffects, is_shifted
 from nest_core.effects.rows import AdjustedRows
+from nest_core.effects.strata import Strata
 from nest_core.results.tuning import Effect
 
 
@@ -89,7 +90,7 @@ def refit(kept: Rows, held: Rows, settings: Settings) -> tuple[Rows, Rows]:
     )
     offset: Floats | float = 0.0
     if effects.adjustment is not None:
-        offset += effects.adjustment.offsets(held)
+        offset += effects.adjustment.offsets(_filled_from(kept, held))
     if (kinds := effects.kinds) is not None and is_shifted(sample.summary):
         # With this taken out, the held-out value is to the training value as the rule sees it.
         hearsay = kinds.fitted
@@ -98,6 +99,16 @@ def refit(kept: Rows, held: Rows, settings: Settings) -> tuple[Rows, Rows]:
     history = effects.for_training(sample).history
     assert history is not None
     return history, replace(held, value=held.value - offset)
+
+
+def _filled_from(kept: Rows, held: Rows) -> Rows:
+    """Return `held` with its units' kept means in place of missing controls."""
+    strata, code, controls = Strata.of(kept), Strata.of(held).code, dict(held.controls)
+    for name, column in held.controls.items():
+        if (is_missing := np.isnan(column)).any():
+            usual = strata.mean(kept.controls[name], np.nan)[code]
+            controls[name] = np.where(is_missing, usual, column)
+    return replace(held, controls=controls)
 
 
 def without_kinds(sample: Sample, hearsay: Hearsay, effect: Floats) -> Sample:
