@@ -86,7 +86,7 @@ def choose_half_life(history: Rows, settings: Settings) -> HalfLifeChoice:
     """Return the half-life whose weighted means best predicted the last periods of `history`.
 
     It has to beat equal weights by a standard error. Each backtest takes out the controls and
-    factors, so that a change of case mix isn't taken for drift.
+    factors, so that a change of case mix isn't taken for drift. Counts keep theirs.
     """
     rows = replace(history, groups={})
     return half_lives.choose_half_life(AdjustedRows.of(rows) if adds_up(rows) else rows, settings)

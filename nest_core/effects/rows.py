@@ -1,12 +1,11 @@
 """Rows that have had effects taken out, and remember how they were given."""
 
 from dataclasses import dataclass, fields, replace
-from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, Mask
+from nest_core.arrays import Floats, Integers, Mask, sort_order
 from nest_core.data.rows import Rows
 from nest_core.effects.crossing import inverse
 from nest_core.effects.strata import Strata
@@ -14,7 +13,6 @@ from nest_core.effects.strata import Strata
 _NEGLIGIBLE = 0.02
 """A change in every unit's variance under this share isn't made, so equal weights stay equal."""
 _LEAST_SPREAD = 0.1
-_SORTED_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)
@@ -113,12 +111,4 @@ class AdjustedRows(Rows):
                 squares = more if squares is None else squares + more
             value = rows.value + (stretch - 1)[self.unit] * deviation
             rows = replace(rows, value=value, squares=squares)
-        return rows if rows.period is not None else rows.where(_by_value(rows))
-
-
-def _by_value(rows: Rows) -> Integers:
-    """Return the order by unit and value. Short sorts stay in the cache."""
-    starts = np.searchsorted(rows.unit, rows.unit[::_SORTED_AT_ONCE])
-    cuts = pairwise(np.unique([0, *starts, len(rows.unit)]))
-    orders = [a + np.lexsort((rows.value[a:b], rows.unit[a:b])) for a, b in cuts]
-    return np.concatenate([np.empty(0, dtype=int), *orders])
+        return rows if rows.period is not None else rows.where(sort_order(rows.unit, [rows.value]))
