@@ -88,17 +88,17 @@ def refit(kept: Rows, held: Rows, settings: Settings) -> tuple[Rows, Rows]:
     effects, sample = FittedEffects.fit(
         Sample.from_rows(kept, settings), settings, has_intervals=False
     )
-    offset: Floats | float = 0.0
     if effects.adjustment is not None:
-        offset += effects.adjustment.offsets(_filled_from(kept, held))
+        # As new rows, so that their weights allow for the errors of their own effects.
+        held = effects.adjustment.apply(_filled_from(kept, held), np.full(held.n_units, -1))
     if (kinds := effects.kinds) is not None and is_shifted(sample.summary):
         # With this taken out, the held-out value is to the training value as the rule sees it.
         hearsay = kinds.fitted
         gap = kinds.leaning(hearsay) * (hearsay.best - hearsay.for_training)
-        offset += (hearsay.for_training + gap)[held.unit]
+        held = replace(held, value=held.value - (hearsay.for_training + gap)[held.unit])
     history = effects.for_training(sample).history
     assert history is not None
-    return history, replace(held, value=held.value - offset)
+    return history, held
 
 
 def _filled_from(kept: Rows, held: Rows) -> Rows:
