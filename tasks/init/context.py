@@ -43,10 +43,11 @@ def choose_cohort(found: Guess) -> None:
     if quantity := next((c for c in labels if c.is_named(words.QUANTITY)), None):
         found.take("cohort", quantity, "each is another quantity, so is fitted apart")
     elif time and len(units) == 1 and "unit" not in found.given:
-        rows = len(time.codes)
+        rows, measured = len(time.codes), found.column("value") or time
         for column in labels if rows >= 1.8 * units[0].pairs_with(time) else ():
             cells = np.unique([units[0].codes, time.codes, column.codes], axis=1).shape[1]
-            if cells == rows and likeness(column) >= Likeness.POSSIBLE:
+            is_repeat = column.is_named(words.PLACE) and measured.is_named(words.GRADES)
+            if cells == rows and likeness(column) >= Likeness.POSSIBLE and not is_repeat:
                 unit = units[0].reference
                 raise Doubt(
                     f"Each {quoted(units[0].name)} has a series for each {quoted(column.name)}. "

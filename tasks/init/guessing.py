@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from nestflow.tasks.errors import InputError
-from nestflow.tasks.init import contrasts, measures, unnamed, wide
+from nestflow.tasks.init import contrasts, incomplete, measures, unnamed, wide
 from nestflow.tasks.init.choices import ASKED, Guess
 from nestflow.tasks.init.columns import SampledColumn
 from nestflow.tasks.init.context import choose_cohort, choose_label, choose_time
@@ -58,6 +58,8 @@ def _choose_roles(found: Guess) -> None:
         return None
     is_open = layout != "wide" and found.given.get("family") != "sharpe"
     if is_open and measures.by_names(found):
+        return _long(found, is_measured=True)
+    if is_open and "family" not in found.given and incomplete.complete(found):
         return _long(found, is_measured=True)
     spread = wide.replicates(found, is_numbered=True) if may_be_wide else []
     if is_open and not spread and "family" not in found.given and unnamed.by_values(found):

@@ -1,5 +1,6 @@
 """How much a column looks like one of ids."""
 
+from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
@@ -39,6 +40,19 @@ def likeness(column: SampledColumn) -> Likeness:
     if column.is_named(f"{words.ATTRIBUTE}|{words.QUANTITY}") or is_pair:
         return Likeness.ATTRIBUTE if not column.is_binary else Likeness.NONE
     return Likeness.POSSIBLE if not column.is_numeric or _holds_codes(column) else Likeness.NONE
+
+
+def has_traits(column: SampledColumn, columns: Sequence[SampledColumn]) -> bool:
+    """Return whether a column numbers things from 1 up, and other columns describe each of them."""
+    if not column.is_count or column.distinct < 8 or column.repeats < 2:
+        return False
+    is_numbered = column.known.min() == 1 and column.known.max() == column.distinct
+    if not is_numbered or column.is_named(f"{words.OUTCOME}|{words.CIRCUMSTANCE}|{words.CALENDAR}"):
+        return False
+    traits = (c for c in columns[:100] if c is not column and c.is_trait_of(column))
+    # A band of a score is fixed by the score too, but changes only a few times along it.
+    order = np.argsort(column.numbers)
+    return any(np.count_nonzero(np.diff(c.codes[order])) > 2 * c.distinct for c in traits)
 
 
 def _holds_codes(column: SampledColumn) -> bool:

@@ -11,7 +11,7 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Doubt, Guess, Reply, named, offers
 from nestflow.tasks.init.columns import SampledColumn
-from nestflow.tasks.phrases import listed, quoted
+from nestflow.tasks.phrases import quoted
 
 Columns = Sequence[SampledColumn]
 
@@ -53,7 +53,7 @@ def as_asked(found: Guess) -> bool:
         given.discard("count")
     family = {"weibull": "gamma_rate"}.get(found.given.get("family", ""), found.given.get("family"))
     needed = {"standard_deviation", "count"} - given
-    is_summary = "value" in given and all(_fitting(key, quantities(found)) for key in needed)
+    is_summary = "value" in given and all(fitting(key, quantities(found)) for key in needed)
     if given <= {"value", "count"} and family in (None, "normal", "sharpe") and not is_summary:
         return False
     forms = [f for f, (name, _) in FORMS.items() if given <= set(f) and family in (None, name)]
@@ -63,13 +63,13 @@ def as_asked(found: Guess) -> bool:
         ]
         raise InputError(f"{' and '.join(flags)} don't go together. Leave one out.")
     numbers = quantities(found)
-    form = max(forms, key=lambda f: all(key in given or _fitting(key, numbers) for key in f))
+    form = max(forms, key=lambda f: all(key in given or fitting(key, numbers) for key in f))
     for key in form:
         if key in found.roles:
             continue
         first, numbers = found.column(form[0]), quantities(found)
         binary = first if key == "trials" and first and first.is_binary else None
-        if binary and (binary.is_boolean or not _fitting(key, numbers)):
+        if binary and (binary.is_boolean or not fitting(key, numbers)):
             break
         able = [column for column in numbers if _can_be(key, column)]
         if key == "trials" and first:
@@ -83,7 +83,7 @@ def as_asked(found: Guess) -> bool:
             raise InputError(
                 f"No column can be the `{key}`. Name one with --{key.replace('_', '-')}."
             )
-        _take_one(found, key, _fitting(key, able) or able, "it is the one that suits")
+        _take_one(found, key, fitting(key, able) or able, "it is the one that suits")
     found.set_family(*FORMS[form])
     return True
 
@@ -93,7 +93,7 @@ def by_names(found: Guess) -> bool:
     numbers = quantities(found)
     family = found.given.get("family")
     for form in (form for form in list(FORMS)[:-1] if family in (None, FORMS[form][0])):
-        options = {key: _fitting(key, numbers) for key in form}
+        options = {key: fitting(key, numbers) for key in form}
         if form == ("estimate", "standard_error") and len(options["standard_error"]) == 1:
             options["estimate"] = _beside(options["standard_error"][0], numbers)
         if form[0] in ("hits", "events"):
@@ -102,8 +102,6 @@ def by_names(found: Guess) -> bool:
             for key, columns in options.items():
                 _take_one(found, key, columns, "by its name")
             return finish_form(found, form)
-    if family is None:
-        _doubt_half_forms(numbers)
     return False
 
 
@@ -113,7 +111,8 @@ def _can_be(key: str, column: SampledColumn) -> bool:
     return column.is_count if key in _COUNTS else key not in _POSITIVE or column.known.min() >= 0
 
 
-def _fitting(key: str, numbers: Columns) -> list[SampledColumn]:
+def fitting(key: str, numbers: Columns) -> list[SampledColumn]:
+    """Return the columns whose names and values suit a key."""
     able = [column for column in numbers if _can_be(key, column)]
     if key not in ("hits", "trials"):
         return named(key, able)
@@ -154,28 +153,6 @@ def _holds(
         # Beside a mean, a variance may be that of the measurements.
         return not first.is_named(words.ROLES["value"][0])
     return True
-
-
-def _doubt_half_forms(numbers: Columns) -> None:
-    """Stop at a table that is nearly a known one, whose columns would else pass for replicates."""
-    estimates = named("estimate", numbers)
-    for key, spread in (("standard_error", "standard_deviation"), ("variance", "variance")):
-        if estimates and (spreads := _fitting(spread, numbers)) and not spreads[0].is_count:
-            keys = {"estimate": estimates[0].reference, key: spreads[0].reference}
-            raise Doubt(
-                f"Is {quoted(spreads[0].name)} the uncertainty of {quoted(estimates[0].name)}? If "
-                "it is the spread of single measurements, nestflow needs it as a standard "
-                "deviation, with a column of how many there were.",
-                [Reply(keys, "it is"), Reply({"value": estimates[0].reference}, "leave it out")],
-            )
-    hits = _fitting("hits", [c for c in numbers if not c.is_binary])
-    misses = [c for c in numbers if c.is_count and not c.is_binary and c.is_named(words.FAILURES)]
-    if hits and misses:
-        names = listed([hits[0].name, misses[0].name])
-        question = (
-            f"{names} look like successes and failures. For a rate, add their sum as a column."
-        )
-        raise Doubt(f"{question} Or is one column the measurement?", offers("value", numbers))
 
 
 def _take_one(found: Guess, key: str, columns: Columns, why: str) -> None:

@@ -105,3 +105,40 @@ def is_set_by_design(column: SampledColumn, unit: SampledColumn) -> bool:
     between = np.var(column.known) * rows - within
     # Chance alone would make the two mean squares equal.
     return bool(between / (unit.distinct - 1) < 0.25 * within / (rows - unit.distinct))
+
+
+def is_serial(column: SampledColumn, unit: SampledColumn) -> bool:
+    """Return whether whole numbers rise all through a file that is in order of units, as ids do."""
+    in_blocks = np.count_nonzero(np.diff(unit.codes)) + 1 == unit.distinct
+    is_long = column.is_count and len(column.known) >= 50 and unit.repeats >= 2
+    return bool(is_long and in_blocks and (np.diff(column.known) >= 0).all())
+
+
+def is_recoding(column: SampledColumn, source: SampledColumn) -> bool:
+    """Return whether a column follows from another and keeps its order, as a log or a band does."""
+    numbers, sources = _rows(column, source)
+    is_enough = len(numbers) >= ENOUGH_ROWS and column.distinct <= source.distinct
+    # Two series that only ever rise keep each other's order, and are still two.
+    is_trend = bool((np.diff(sources) >= 0).all())
+    rises = bool((np.diff(numbers[np.argsort(sources)]) >= 0).all())
+    return is_enough and rises and not is_trend and column.is_trait_of(source)
+
+
+def keeps_step(column: SampledColumn, other: SampledColumn, unit: SampledColumn) -> bool:
+    """Return whether two columns differ by one amount in each unit, as an age and a date do."""
+    gaps = unit.centred(column.numbers - other.numbers)
+    gaps = gaps[np.isfinite(gaps)]
+    return len(gaps) >= 2 * unit.distinct and bool(np.abs(gaps).max() < 1e-6 * np.std(column.known))
+
+
+def is_dialled(
+    column: SampledColumn, step: SampledColumn, measured: Sequence[SampledColumn]
+) -> bool:
+    """Return whether a column is a setting read off a dial, and the others respond to it.
+
+    It then rises evenly with the steps of the design, and they follow those steps less closely.
+    """
+    if step.repeats < 5 or step.distinct < 4 or correlation(column.numbers, step.numbers) < 0.995:
+        return False
+    others = (other.numbers for other in measured if other is not column)
+    return all(0.5 < abs(correlation(numbers, step.numbers)) < 0.9 for numbers in others)

@@ -8,8 +8,8 @@ import numpy as np
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Doubt, Guess, Reply, offers
-from nestflow.tasks.init.columns import SampledColumn
-from nestflow.tasks.init.ids import REPEATED, Likeness, likeness
+from nestflow.tasks.init.columns import SampledColumn, correlation
+from nestflow.tasks.init.ids import REPEATED, Likeness, has_traits, likeness
 from nestflow.tasks.phrases import listed
 
 _MANY = 8
@@ -19,6 +19,7 @@ _MANY = 8
 def choose_unit(found: Guess, *, may_be_single: bool) -> None:
     """Take the column of units. `may_be_single` says that one row is enough for a unit."""
     ranks = {column: likeness(column) for column in found.free}
+    ranks |= {c: Likeness.POSSIBLE for c in ranks if not ranks[c] and has_traits(c, found.free)}
     able = [column for column, rank in ranks.items() if rank and column.distinct > 1]
     able = _without_synonyms(able or [c for c, rank in ranks.items() if rank], ranks)
     repeated = [column for column in able if column.repeats >= REPEATED]
@@ -122,7 +123,9 @@ def _choose_repeated(
     if best.is_numeric and ranks[best] < Likeness.NAMED and not is_keyed:
         rivals += _other_codes(best, [column for column in ranks if not ranks[column]])
     if rivals or is_weak:
-        answers = offers("unit", dict.fromkeys([best, *rivals, *ordered, *singles]))
+        codes = [c for c in ranks if c.is_count and c.repeats >= 3 and c.distinct >= _MANY]
+        codes = [c for c in codes if is_weak and not c.is_named(words.CIRCUMSTANCE)]
+        answers = offers("unit", dict.fromkeys([best, *rivals, *ordered, *singles, *codes]))
         if rivals and rivals[0] in repeated and not rivals[0].is_trait_of(best):
             both = [best.reference, rivals[0].reference]
             answers.append(Reply({"unit": both}, f"{best.pairs_with(rivals[0]):,} pairs"))
@@ -158,5 +161,8 @@ def _other_codes(best: SampledColumn, others: list[SampledColumn]) -> list[Sampl
 
 def _counts_within(column: SampledColumn, group: SampledColumn) -> bool:
     """Return whether a column numbers each group's rows anew, as pupil 1 is in every class."""
-    is_once = column.pairs_with(group) == len(column.codes)
-    return is_once and column.is_count and np.sum(column.known == 1) == group.distinct
+    if not column.is_count or column.pairs_with(group) < 0.98 * len(column.codes):
+        return False
+    # Where groups differ in size, only the largest reach the high numbers.
+    thins_out = correlation(column.numbers, np.bincount(column.codes)[column.codes]) < -0.5
+    return thins_out or np.sum(column.known == 1) == group.distinct

@@ -15,7 +15,7 @@ def by_values(found: Guess) -> bool:
     numbers = [c for c in quantities(found) if not c.is_named(words.CIRCUMSTANCE)]
     if any(c.is_named(f"{words.OUTCOME}|{words.PRICES[1]}") and c.words != "y" for c in numbers):
         return False
-    for triple in relations.intervals(numbers):
+    for triple in relations.intervals([c for c in numbers if not c.is_named(words.EXTREME)]):
         return _take_all(found, ("estimate", "lower", "upper"), triple, "an interval's ends match")
     return _by_ratio(found, numbers) or _counts_by_values(found, numbers)
 

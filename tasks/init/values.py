@@ -1,7 +1,5 @@
 """Which one column of a long table is the measurement, and of what kind."""
 
-from enum import IntEnum
-
 import numpy as np
 
 from nestflow.tasks.errors import InputError
@@ -11,39 +9,11 @@ from nestflow.tasks.init.choices import Doubt, Guess, Reply, named, offers
 from nestflow.tasks.init.columns import SampledColumn
 from nestflow.tasks.init.ids import REPEATED
 from nestflow.tasks.init.measures import quantities
+from nestflow.tasks.init.outcomes import Promise, promises, shortlist
 from nestflow.tasks.phrases import listed, quoted
 
 SHARPE = 'these look like returns; "normal" gives their means'
 _UNITS_TRIED = 20
-
-
-class Promise(IntEnum):
-    """How much a column looks like what was measured."""
-
-    FIXED = 0
-    CIRCUMSTANCE = 1
-    CODED = 2
-    POSSIBLE = 3
-    NAMED = 4
-
-
-def promise(column: SampledColumn, unit: SampledColumn) -> Promise:
-    """Judge a column by its name, and by how it varies within units."""
-    if column.distinct == 1 or (unit.repeats >= REPEATED and column.is_trait_of(unit)):
-        return Promise.FIXED
-    if column.is_row_number and (column.known[0] <= 1 or len(column.known) > 20):
-        return Promise.FIXED
-    if column.is_named(f"{words.CIRCUMSTANCE}|{words.STATISTIC}"):
-        # A time that is seldom the same twice may be how long something took.
-        is_duration = column.words.endswith("time") and column.repeats < 2
-        return Promise.CODED if is_duration else Promise.CIRCUMSTANCE
-    if column.is_named(words.OUTCOME) or (column.is_binary and column.is_named(words.SUCCESS)):
-        return Promise.NAMED
-    if relations.is_set_by_design(column, unit) or (column.is_laid_out and column.repeats > 2):
-        return Promise.CIRCUMSTANCE
-    is_coded = column.is_count and column.distinct <= min(6, len(column.codes) / 5)
-    is_coded = is_coded and not named("events", [column])
-    return Promise.CODED if column.is_binary or is_coded else Promise.POSSIBLE
 
 
 def choose_value(found: Guess, also: list[Reply]) -> None:
@@ -67,16 +37,8 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Reply]) -> None
         raise InputError(f"None of the columns {listed(found.table.names)} holds measurements.")
     if _take_tally(found, unit, numbers):
         return
-    ranks = {column: promise(column, unit) for column in numbers}
-    top = max(ranks.values())
-    best = _finest(_without_copies([column for column in numbers if ranks[column] == top]))
-    # Beside yes-or-no answers, the one column of numbers is as likely a background fact.
-    answers = [c for c in numbers if c.is_binary and ranks[c] == Promise.CODED]
-    amounts = [column for column in best if column.is_named(words.AMOUNT)]
-    if len(amounts) == 1 and ("time" not in found.roles or amounts == best):
-        best = amounts
-    elif top == Promise.POSSIBLE and (len(answers) >= 3 or any(c.is_boolean for c in answers)):
-        best = best + answers
+    ranks = promises(found, numbers)
+    top, best = max(ranks.values()), shortlist(found, ranks)
     if "time" in found.roles:
         market = ([c for c in numbers if c.is_named(p)] for p in (words.RETURNS, *words.PRICES))
         best = next(filter(None, market), best)
@@ -96,6 +58,13 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Reply]) -> None
                 f"estimate and its error, or a count and its total. {question}"
             )
         raise Doubt(question, also + offers("value", ordered))
+    worded = [c for c in found.free if not c.is_numeric and c.is_named(words.OUTCOME)]
+    if worded and top < Promise.NAMED and len(numbers) > 1:
+        raise Doubt(
+            f"{quoted(worded[0].name)} looks like the outcome, but holds words. To use it, write "
+            "it as numbers, or as yes and no. Or is another column the measurement?",
+            offers("value", dict.fromkeys([*best, *numbers])),
+        )
     why = (
         "the one column that varies as measurements do" if len(numbers) > 1 else "the only numbers"
     )
@@ -104,33 +73,6 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Reply]) -> None
     is_timed_return = "time" in found.roles and best[0].is_named(words.RETURNS)
     if weights and weights != best and is_plain and not is_timed_return and _is_normal(found):
         found.take("weight", weights[0], "by its name")
-
-
-def _without_copies(columns: list[SampledColumn]) -> list[SampledColumn]:
-    """Of columns that say the same, as a wage and its log do, keep the first."""
-    first = columns[0]
-    order = np.argsort(first.numbers)[: len(first.known)]
-
-    def is_copy(column: SampledColumn) -> bool:
-        rises = bool((np.diff(column.numbers[order]) >= 0).all())
-        return rises and column.distinct == first.distinct
-
-    is_enough = len(order) >= relations.ENOUGH_ROWS and len(columns) <= 3
-    return [first] if is_enough and all(map(is_copy, columns)) else columns
-
-
-def _finest(columns: list[SampledColumn]) -> list[SampledColumn]:
-    """Return the one column with many values among settings with few, or else all."""
-    finest, *others = sorted(columns, key=lambda column: -column.distinct)
-
-    def is_setting(column: SampledColumn) -> bool:
-        # Counts of events have few values too, but crowd at the low end.
-        is_skewed = column.is_count and column.known.min() <= 1
-        is_skewed = is_skewed and column.known.mean() > 1.15 * np.median(column.known)
-        is_named = column.is_named(f"{words.OUTCOME}|{words.ROLES['events'][1]}")
-        return 4 * column.distinct <= finest.distinct and not (is_skewed or is_named)
-
-    return [finest] if all(map(is_setting, others)) else columns
 
 
 def _is_normal(found: Guess) -> bool:

@@ -29,7 +29,8 @@ _THINGS = (
     "gene|probe|protein|transcript|snp|genotype|variety|strain|species|"
     "animal|rat|mouse|rabbit|dog|cow|pig|chick|bird|tree|plant|herd|litter|brood|nest|sire|dam|farm|"
     "batch|lot|machine|device|sensor|study|experiment|term|cluster|"
-    "country|state|county|district|province|municipality|area|village|neighbou?rhood"
+    "country|state|county|district|province|municipality|area|village|neighbou?rhood|commune|"
+    "prof(essor)?|physician|nurse|therapist|interviewer|institution|ward|cage|pen|tank|colony"
 )
 ID = _ending("id|idnum|identifier") + "|id .*|permno|isin|cusip|crsp fundno|gvkey|fips|urn|nr"
 UNIT = rf"{ID}|{_ending(_THINGS)}( ?(id|code|no|nr|num|number|name))?"
@@ -39,8 +40,10 @@ SECURITY = _holding("ticker|symbol|permno|isin|cusip|fund|stock|scheme|security|
 RATER = r"(user|rater|judge|reviewer|voter|grader|examiner|observer|assessor|respondent)( ?id)?"
 ATTRIBUTE = _holding(
     "sex|gender|race|ethnicity|treatment|treat|trt|arm|condition|group|type|kind|category|status|"
-    "block|rep|replicate|occasion|visit|wave|level|method|notes?|comments?|flag|currency"
+    "block|rep|replicate|run|occasion|visit|wave|level|method|notes?|comments?|flag|currency"
 )
+PLACE = "site|loc|location|field|environment"
+"""Where a trial is repeated, so that a unit's rows from all of them belong together."""
 QUANTITY = _holding("variable|measure|indicator|metric|parameter|analyte")
 """A column that says which of several quantities a row holds."""
 SUBTOTAL = r"(?i)tot|(sub)?total|all|both|\dtm"
@@ -51,11 +54,14 @@ CONTROL_ARM = r"control|ctrl|ctl|placebo|untreated|vehicle|sham|wild ?type|wt"
 RETURNS = _holding("m?retx?|returns?")
 PRICES = (_ending("adj close|adjusted( close)?"), _ending("close|closing price|prc|nav"))
 PRICE = _ending("price")
-_GRADES = _ending("score|yield|ach|achievement|attain(ment)?|post ?test")
-RATING = _holding("rating|stars?")
-OUTCOME = rf"{RETURNS}|{RATING}|{_GRADES}|value|y|measurement|result|outcome|resp(onse)?"
-AMOUNT = _ending("price|sales|wages?|salary|earnings|fare|rent")
+GRADES = _ending("score|yield|ach|achievement|attain(ment)?|post ?test") + "|.*exam"
+RATING = _holding("rating|stars?|eval(uation)?")
+OUTCOME = rf"{RETURNS}|{RATING}|{GRADES}|value|y|measurement|result|outcome|resp(onse)?"
+AMOUNT = _ending("price|sales|wages?|salary|earnings|fare|rent") + "( (med|median|mean|avg))?"
 """Usually what a survey is about, but in a panel only one series of several."""
+SIZE = _ending("popn?|population|assets|employees|enroll?(ment)?")
+"""How large a thing is, which explains an outcome more often than it is one."""
+HEAD_COUNT = _holding("n|count")
 SUCCESS = (
     r"(is )?(success|converted|conversion|clicked|died|dead|death|survived|correct|passed|pass|"
     r"won|win|hit|made|cured|readmitted|churned|failed|defective|purchased)"
@@ -64,7 +70,8 @@ CIRCUMSTANCE = _holding(
     "age|sex|gender|male|female|race|time|days?|weeks?|hour|period|visit|wave|occasion|session|"
     "trial|round|order|rank|dose|treatment|treat|trt|treated|group|block|rep|replicate|plot|row|"
     "col|column|base|baseline|prior|pre|pretest|lat|latitude|lon|long|longitude|zip|yob|ses|"
-    "educ|education|exper|experience|tenure"
+    "educ|education|exper|experience|tenure|urban|rural|married|ethnicity|hispanic|minority|"
+    "initial|lag|lagged|residuals?|resid|fitted|cent(e?red)"
 )
 """What a measurement is taken under, rather than what is measured."""
 STATISTIC = r"p|p ?val(ue)?|p ?adj|adj p ?val|q ?val(ue)?|fdr|df|stat|statistic|z|t"
@@ -105,16 +112,18 @@ ROLES = {
         _ending("attempts|attempted|total|visitors|impressions|patients|tested|at risk")
         + f"|{_ending(_CASELOAD)}"
         + rf"|{_SIZE}|m|visits|sessions|games|shots|operations|births",
-        _ending("pop|population|people|residents"),
+        _ending("popn?|population|people|residents"),
     ),
     "events": (r"observed|obs|o|" + _ending(_EVENTS), _holding(_EVENTS) + "|y|count|xi"),
     "exposure": (
         _holding("expected|exposure")
         + r"|exp|e|ti|(person|patient|p) ?(years|yrs|days|time)|pyr?s?",
-        _holding("pop|population|holders|policies|insured|miles|km|hours"),
+        _holding("popn?|population|holders|policies|insured|miles|km|hours"),
     ),
     "shape": ("shape",),
     "rate": ("rate",),
     "weight": ("weights?|wt?",),
 }
 FAILURES = _ending("failures|losses|misses|alive|no|negatives?|incorrect|wrong|controls|ncontrols")
+OPPOSITES = {"w": "l", "won": "lost", "win": "loss", "pass": "fail", "passed": "failed"}
+EXTREME = _holding("min|max|minimum|maximum")

@@ -73,7 +73,7 @@ def replicates(found: Guess, *, is_numbered: bool) -> list[SampledColumn]:
         stems = Counter(map(stem_of, numbers))
         series = [column for column in numbers if stems[stem_of(column)] > 1]
         # Beside other numbers, a short series is as likely dummies or the sizes of two arms.
-        fewest = 0.6 * len(numbers) if groups and not is_named else min(3, 0.6 * len(numbers))
+        fewest = 0.6 * len(numbers) if not is_named else min(3, 0.6 * len(numbers))
         if len(series) < max(2, fewest):
             return []
         if len(relations.alike(series, 2)) < 0.9 * len(series) or _is_tally(series):

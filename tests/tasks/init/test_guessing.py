@@ -24,6 +24,9 @@ MONTHS = pd.period_range("2020-01", periods=N, freq="M").astype(str)
 GROUPS = np.repeat(list("abcdef"), 5)
 REPEATS = (5 + EFFECT[:, None] + RNG.normal(0, 0.5, (N, 4))).round(2)
 LOW, HIGH = EFFECT - 2 * ERROR, EFFECT + 2 * ERROR
+BANDS = np.digitize(EFFECT, np.linspace(-2, 2, 12))
+STEPS = np.tile(np.arange(1, 6), 6)
+TEACHERS = np.repeat(range(10), [2, 4] * 5)[np.argsort(CHANCE)]
 
 
 def across(names, values):
@@ -146,6 +149,39 @@ RIGHT = {
         {"chick": GROUPS, "day": [1, 2, 3, 4, 5] * 6, "weight": TOTAL},
         {"unit": "chick", "value": "weight"},
     ),
+    "wins, losses and their sum": (
+        {"team": NAMES, "GP": TOTAL, "W": PART, "L": TOTAL - PART, "PTS": TOTAL[::-1]},
+        {"unit": "team", "hits": "W", "trials": "GP"},
+    ),
+    "a measurement beside its log and its band": (
+        {"site": GROUPS, "zinc": np.exp(EFFECT), "lz": EFFECT, "zb": BANDS},
+        {"unit": "site", "value": "zinc"},
+    ),
+    "a clock that starts elsewhere for each unit": (
+        {"site": GROUPS, "day": STEPS, "elapsed": STEPS + np.repeat(TOTAL[:6], 5), "zinc": EFFECT},
+        {"unit": "site", "value": "zinc"},
+    ),
+    "a setting read off a dial": (
+        {"site": GROUPS, "round": STEPS, "volts": STEPS + ERROR / 9, "glow": STEPS + 1.3 * EFFECT},
+        {"unit": "site", "value": "glow"},
+    ),
+    "a size beside the outcome": (
+        {"county": GROUPS, "zinc": EFFECT, "population": TOTAL * 31},
+        {"unit": "county", "value": "zinc"},
+    ),
+    "sales at a price": (
+        {"shop": GROUPS, "price": ERROR, "sales": TOTAL},
+        {"unit": "shop", "value": "sales"},
+    ),
+    "ids that only their traits give away": (
+        {"Urteil": EFFECT, "Lehrer": TEACHERS + 1} | {"sex": np.where(TEACHERS % 2, "f", "m")},
+        {"unit": "Lehrer", "value": "Urteil"},
+    ),
+    "a trial at several sites": (
+        {"variety": np.repeat(list("abcde"), 6), "year": [2019, 2020] * 15}
+        | {"location": list("xxyyzz") * 5, "yield": EFFECT + 9},
+        {"unit": "variety", "time": "year", "value": "yield"},
+    ),
     "wide prices": (
         {"Date": DAYS} | across(["Acme", "Bolt", "Core", "Dyn"], WALKS),
         {"layout": "wide", "time": "Date", "prices": True},
@@ -191,6 +227,28 @@ DOUBTFUL = {
         "logs",
     ),
     "wins and losses": ({"team": NAMES, "wins": PART, "losses": TOTAL - PART}, "add their sum"),
+    "a count and its opposite": (
+        {"town": NAMES, "rain": ERROR, "vaccinated": PART, "unvaccinated": TOTAL - PART},
+        "add their sum",
+    ),
+    "edgeR": (
+        {"gene": NAMES, "logFC": EFFECT, "logCPM": TOTAL / 40, "F": (EFFECT / ERROR) ** 2}
+        | {"PValue": CHANCE, "FDR": CHANCE},
+        'square root of "F"',
+    ),
+    "an outcome in words": (
+        {"clinic": GROUPS, "outcome": ["better", "same", "worse"] * 10, "age": TOTAL, "km": ERROR},
+        "holds words",
+    ),
+    "a range is no interval": (
+        {"town": NAMES, "min_temp": LOW - 5, "temp": EFFECT, "max_temp": HIGH + 5},
+        "--value temp",
+    ),
+    "ids that restart in groups of unlike size": (
+        {"pupil": [*range(1, 19), *range(2, 8), *range(1, 5), 1, 2], "score": EFFECT}
+        | {"school": np.repeat(list("abcd"), [18, 6, 4, 2])},
+        "--unit school",
+    ),
     "two arms": (
         {"test_id": np.repeat(NAMES[:15], 2), "variant": ["A", "B"] * 15}
         | {"visitors": TOTAL, "conversions": PART},

@@ -1,0 +1,119 @@
+"""How much a column of numbers looks like the outcome, and not like its circumstances."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from nestflow.tasks.init import relations
+from nestflow.tasks.init import vocabulary as words
+from nestflow.tasks.init.choices import Guess, named
+from nestflow.tasks.init.columns import SampledColumn
+from nestflow.tasks.init.ids import REPEATED
+
+_MOST_COMPARED = 16
+
+
+class Promise(IntEnum):
+    """How much a column looks like what was measured."""
+
+    FIXED = 0
+    CIRCUMSTANCE = 1
+    CODED = 2
+    POSSIBLE = 3
+    NAMED = 4
+
+
+def promises(found: Guess, numbers: list[SampledColumn]) -> dict[SampledColumn, Promise]:
+    """Judge each column by itself, and then beside the others."""
+    ranks = {column: _promise(column, found.roles["unit"][0]) for column in numbers}
+    return ranks | dict.fromkeys(_settings(found, ranks), Promise.CIRCUMSTANCE)
+
+
+def shortlist(found: Guess, ranks: dict[SampledColumn, Promise]) -> list[SampledColumn]:
+    """Return the outcome, or the columns among which the table doesn't decide."""
+    top = max(ranks.values())
+    best = _finest(_without_copies([column for column in ranks if ranks[column] == top]))
+    coded = [column for column in ranks if ranks[column] == Promise.CODED]
+    return _likeliest(found, best, coded) if top == Promise.POSSIBLE else best
+
+
+def _promise(column: SampledColumn, unit: SampledColumn) -> Promise:
+    """Judge a column by its name, and by how it varies within units."""
+    if column.distinct == 1 or (unit.repeats >= REPEATED and column.is_trait_of(unit)):
+        return Promise.FIXED
+    if column.is_row_number and (column.known[0] <= 1 or len(column.known) > 20):
+        return Promise.FIXED
+    if column.is_named(f"{words.CIRCUMSTANCE}|{words.STATISTIC}"):
+        # A time that is seldom the same twice may be how long something took.
+        is_duration = column.words.endswith("time") and column.repeats < 2
+        return Promise.CODED if is_duration else Promise.CIRCUMSTANCE
+    if column.is_named(words.OUTCOME) or (column.is_binary and column.is_named(words.SUCCESS)):
+        return Promise.NAMED
+    if relations.is_set_by_design(column, unit) or (column.is_laid_out and column.repeats > 2):
+        return Promise.CIRCUMSTANCE
+    if relations.is_serial(column, unit):
+        return Promise.CIRCUMSTANCE
+    is_coded = column.is_count and column.distinct <= min(6, len(column.codes) / 5)
+    is_coded = is_coded and not named("events", [column])
+    return Promise.CODED if column.is_binary or is_coded else Promise.POSSIBLE
+
+
+def _likeliest(
+    found: Guess, possible: list[SampledColumn], coded: list[SampledColumn]
+) -> list[SampledColumn]:
+    """Return the columns to choose among, where none is named as an outcome."""
+    is_panel = "time" in found.roles
+    if not is_panel and found.roles["unit"][0].repeats >= REPEATED:
+        possible = [column for column in possible if not column.is_named(words.SIZE)] or possible
+    amounts = [column for column in possible if column.is_named(words.AMOUNT)]
+    if any(column.is_named("sales") for column in amounts):
+        # A seller sets the price, and sees the sales.
+        amounts = [column for column in amounts if not column.is_named(words.PRICE)]
+    series = [c for c in possible if c not in amounts and not c.is_named(words.HEAD_COUNT)]
+    if len(amounts) == 1 and not (is_panel and series):
+        return amounts
+    # Beside yes-or-no answers, the one column of numbers is as likely a background fact.
+    answers = [column for column in coded if column.is_binary]
+    is_survey = len(answers) >= 3 or any(column.is_boolean for column in answers)
+    return possible + answers if is_survey else possible
+
+
+def _settings(found: Guess, ranks: dict[SampledColumn, Promise]) -> list[SampledColumn]:
+    """Return the columns that might be measurements, but that the time or the design decides."""
+    unit, time = found.roles["unit"][0], found.column("time")
+    possible = [column for column in ranks if ranks[column] == Promise.POSSIBLE]
+    if unit.repeats < 3 or unit.distinct < 3 or not 1 < len(possible) <= _MOST_COMPARED:
+        return []
+    design = [column for column in ranks if ranks[column] == Promise.CIRCUMSTANCE][:_MOST_COMPARED]
+    return [
+        column
+        for column in possible
+        if (time and time.repeats >= 3 and column.is_trait_of(time))
+        or any(relations.keeps_step(column, other, unit) for other in design)
+        or any(relations.is_dialled(column, step, possible) for step in design)
+    ]
+
+
+def _without_copies(columns: list[SampledColumn]) -> list[SampledColumn]:
+    """Of columns that say the same, as a wage, its log and its band do, keep the first."""
+    if len(columns) > _MOST_COMPARED:
+        return columns
+    return [
+        column
+        for place, column in enumerate(columns)
+        if not any(relations.is_recoding(column, earlier) for earlier in columns[:place])
+    ]
+
+
+def _finest(columns: list[SampledColumn]) -> list[SampledColumn]:
+    """Return the one column with many values among settings with few, or else all."""
+    finest, *others = sorted(columns, key=lambda column: -column.distinct)
+
+    def is_setting(column: SampledColumn) -> bool:
+        # Counts of events have few values too, but crowd at the low end.
+        is_skewed = column.is_count and column.known.min() <= 1
+        is_skewed = is_skewed and column.known.mean() > 1.15 * np.median(column.known)
+        is_named = column.is_named(f"{words.OUTCOME}|{words.ROLES['events'][1]}")
+        return 4 * column.distinct <= finest.distinct and not (is_skewed or is_named)
+
+    return [finest] if all(map(is_setting, others)) else columns
