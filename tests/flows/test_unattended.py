@@ -94,7 +94,7 @@ def old_run(server, environment, days, **keys):
 def test_old_runs_are_pruned_when_asked_on_another_host(tmp_path, serverless):
     lab, port = Lab(tmp_path).data(panel(n=5)).describe(top='name = "pruned"'), free_port()
     server, output = f"http://127.0.0.2:{port}", Transcript(tmp_path / "output")
-    often = serverless | {"PREFECT_SERVER_SERVICES_DB_VACUUM_LOOP_SECONDS": "1"}
+    often = serverless | {"PREFECT_SERVER_SERVICES_DB_VACUUM_LOOP_SECONDS": "3"}
     flags = ("--host", "127.0.0.2", "--port", port, "--keep-days", 30)
     with output.of("serve", lab.study, *flags, env=often):
         output.wait_for(f"The Prefect UI is at {server}")
