@@ -86,12 +86,12 @@ class Work:
     """Calls to make in one task. Prefect doesn't look inside it, as it would a list of arrays."""
 
     def __init__(self, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> None:
-        self._function, self.calls = function, calls
+        self.function, self.calls = function, calls
 
     def do(self) -> "Answers":
         # One BLAS thread: tasks share the cores, and the bits don't depend on their number.
         with threadpool_limits(1):
-            return Answers([_attempt(self._function, *call) for call in self.calls])
+            return Answers([_attempt(self.function, *call) for call in self.calls])
 
 
 class Answers:

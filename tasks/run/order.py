@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from nest_core import METHODS
 from nestflow.tasks.analysis.cache import Cache
-from nestflow.tasks.analysis.fitting import Failure
+from nestflow.tasks.analysis.fitting import Answers, Failure, Work
 from nestflow.tasks.analysis.jobs import name_cohorts
 from nestflow.tasks.analysis.outcomes import Assignment, Outcome, Outcomes
 from nestflow.tasks.analysis.splits import Split
@@ -18,7 +18,9 @@ from nestflow.tasks.results.writing import Writer
 from nestflow.tasks.run import progress, steps
 from nestflow.tasks.run.cluster import NoWorker
 from nestflow.tasks.run.executor import Executor, Submit
+from nestflow.tasks.run.processes import sharing
 from nestflow.tasks.run.recording import recorded
+from nestflow.tasks.run.threads import helper_processes
 from nestflow.tasks.study import Study
 
 
@@ -59,8 +61,17 @@ def _compute(
     writer: Writer,
 ) -> None:
     """Summarise, fit and write each split in turn."""
-    step, largest_cohort = executor.step, statistics.roster.largest_cohort
-    with threadpool_limits(1), executor.workers(study.runner, largest_cohort) as submit:
+    step, roster = executor.step, statistics.roster
+    n_helpers = helper_processes(study.runner, roster.largest_cohort, len(roster.cohorts))
+    with (
+        threadpool_limits(1),
+        sharing(n_helpers) as shared,
+        executor.workers(study.runner, roster.largest_cohort) as start,
+    ):
+
+        def submit(kind: str, title: str, work: Work) -> Callable[[], Answers]:
+            return start(kind, title, shared(work))
+
         for index, split in enumerate(splits):
             data = f"the periods before {split.name}" if split.is_scored else "all the data"
             executor.say(f"Fitting {data}.")

@@ -6,7 +6,11 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
+from nestflow.tasks.study import Runner
+
 _MOST_THREADS = 8
+_COHORTS_A_PROCESS = 40
+"""Fewer are fitted before another process has started."""
 _SMALL_COHORT = 1000
 """Up to this many units a fit mostly holds Python's lock, and a second thread slows it."""
 
@@ -14,6 +18,14 @@ _SMALL_COHORT = 1000
 def default_threads(largest_cohort: int) -> int:
     """Return the number of threads, given the units of the largest cohort."""
     return 1 if largest_cohort <= _SMALL_COHORT else min(usable_cores(), _MOST_THREADS)
+
+
+def helper_processes(settings: Runner, largest_cohort: int, n_cohorts: int) -> int:
+    """Return how many more processes to fit on: none unless the cohorts are small and many."""
+    if settings.dask or largest_cohort > _SMALL_COHORT:
+        return 0
+    workers = settings.workers or min(usable_cores(), _MOST_THREADS)
+    return min(workers - 1, n_cohorts // _COHORTS_A_PROCESS)
 
 
 def usable_cores(root: Path = Path("/")) -> int:

@@ -1,0 +1,113 @@
+"""Time small jobs and many small cohorts, each a whole process, against a baseline in the same run.
+
+    python benchmarks/small_jobs.py [--release PROGRAM] [--cohorts 2000] [--dask]
+
+PROGRAM is the `nestflow` of another install, such as the last release's.
+"""
+
+import os
+import subprocess
+import sys
+from argparse import ArgumentParser
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+from harness import print_table
+
+from nestflow.flows.endpoint import Endpoint
+from nestflow.tasks.results.reading import open_results
+
+NESTFLOW = [sys.executable, "-P", "-m", "nestflow.flows.cli"]
+STUDY = '[source]\npath = "rows.csv"\nunit = "unit"\ncohort = "cohort"\nvalue = "value"\n'
+_numbers = count()
+
+
+def study(root: Path, cohorts: int, units: int, rest: str = "") -> Path:
+    """Write a study of five rows a unit, in a new folder."""
+    (folder := root / str(next(_numbers))).mkdir()
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(cohorts * units), 5)
+    value = rng.normal(size=cohorts * units)[unit] + rng.normal(0, 2, len(unit))
+    rows = pd.DataFrame({"cohort": unit // units, "unit": unit, "value": value.round(4)})
+    rows.to_csv(folder / "rows.csv", index=False)
+    (folder / "study.toml").write_text(STUDY + rest)
+    return folder / "study.toml"
+
+
+def timed(*command: str | Path, home: Path | None = None, cores: int | None = None) -> float:
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT_")}
+    if home:
+        port = str(Endpoint.unused().port)
+        environment |= {"PREFECT_HOME": str(home), "PREFECT_SERVER_API_PORT": port}
+
+    def confine() -> None:
+        if cores:
+            os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
+
+    start = perf_counter()
+    subprocess.run(command, env=environment, check=True, capture_output=True, preexec_fn=confine)
+    return perf_counter() - start
+
+
+def predictions(path: Path) -> list[tuple[object, ...]]:
+    with open_results(path.with_suffix(".duckdb")) as connection:
+        return connection.execute("from latest_predictions order by all").fetchall()
+
+
+def measure(
+    root: Path, release: Path | None, cohorts: int, dask: bool
+) -> Iterator[tuple[str, float, str, float]]:
+    """Yield what was timed and its seconds, then the same of its baseline."""
+
+    def direct(path: Path, cores: int | None = None) -> float:
+        return timed(*NESTFLOW, "run", path, "--direct", cores=cores)
+
+    importing = min(timed(sys.executable, "-c", "import prefect.flows") for _ in range(3))
+    small = min(direct(study(root, 1, 100)) for _ in range(3))
+    yield "`run --direct`, 100 units", small, "`import prefect.flows`", importing
+
+    if release:
+        seconds = []
+        for name, program in (("this", NESTFLOW), ("release", [release.absolute()])):
+            # The first run makes Prefect's database.
+            timed(*program, "run", study(root, 1, 100), home=root / name)
+            seconds.append(timed(*program, "run", study(root, 300, 50), home=root / name))
+        yield "`run`, 300 cohorts of 50", seconds[0], "the release", seconds[1]
+
+    one, two = study(root, cohorts, 50), study(root, cohorts, 50)
+    yield f"`run --direct`, {cohorts:,} cohorts, one core", direct(one, 1), "two", direct(two, 2)
+    assert predictions(one) == predictions(two)
+
+    if dask:
+        from distributed import LocalCluster
+
+        seconds = []
+        for workers in (1, 2):
+            local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+            with LocalCluster(n_workers=workers, threads_per_worker=1, **local) as cluster:
+                path = study(root, cohorts, 50, f'[runner]\ndask = "{cluster.scheduler_address}"')
+                seconds.append(direct(path))
+            assert predictions(path) == predictions(one)
+        yield "the same, one Dask worker", seconds[0], "two", seconds[1]
+
+
+def main() -> None:
+    parser = ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--release", type=Path)
+    parser.add_argument("--cohorts", type=int, default=2000)
+    parser.add_argument("--dask", action="store_true")
+    given = parser.parse_args()
+    with TemporaryDirectory() as root:
+        rows = measure(Path(root), given.release, given.cohorts, given.dask)
+        print_table(
+            ["what", "seconds", "against", "seconds", "ratio"],
+            ((what, f"{a:.1f}", base, f"{b:.1f}", f"{a / b:.2f}") for what, a, base, b in rows),
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,46 @@
+"""Small cohorts on several processes."""
+
+import os
+import signal
+from contextlib import contextmanager
+
+from nestflow.tasks.analysis.fitting import Work
+from nestflow.tasks.run import order
+from nestflow.tasks.run.processes import sharing
+from support.lab import NEST, panel
+from support.processes import wait_for
+
+
+def others(shared):
+    """Return the other processes that take part in some work."""
+    return set(shared(Work(os.getpid, [()] * 100)).do().each) - {os.getpid()}
+
+
+def test_a_helper_joins_in_and_what_it_cannot_do_is_done_here():
+    with sharing(2) as shared:
+        killed = min(wait_for(lambda: others(shared)))
+        os.kill(killed, signal.SIGKILL)
+        numbers = [(-number,) for number in range(95)]
+        assert shared(Work(abs, numbers)).do().each == list(range(95))
+        assert killed not in others(shared)
+        assert shared(Work(lambda x: -x, numbers)).do().each == list(range(95))
+
+
+def test_predictions_do_not_depend_on_the_processes(lab, monkeypatch):
+    asked = []
+
+    @contextmanager
+    def once_ready(n_helpers):
+        asked.append(n_helpers)
+        with sharing(n_helpers) as shared:
+            assert not n_helpers or wait_for(lambda: others(shared))
+            yield shared
+
+    monkeypatch.setattr(order, "sharing", once_ready)
+    lab.data(panel(n=12, years=4, groups=[f"g{number}" for number in range(40)]))
+    for workers in (1, 2):
+        lab.describe(f"{NEST}[runner]\nworkers = {workers}\n", top=f'name = "w{workers}"')
+        lab.results = lab.run().results
+        asked.append(lab.predictions(1))
+    assert asked[::2] == [0, 1]
+    assert asked[1] == asked[3] != []
