@@ -139,4 +139,6 @@ class Cells:
         for first, stop in pairwise(cuts):
             units, own = slice(first, stop), slice(self.edges[first], self.edges[stop])
             columns = (self.unit[own] - first, self.period[own], self.value[own], self.weight[own])
-            yield units, type(self)(*columns, self.squares[units], self.degrees[units])
+            block = type(self)(*columns, self.squares[units], self.degrees[units])
+            vars(block).update(gap=self.gap[own], edges=self.edges[first : stop + 1] - own.start)
+            yield units, block

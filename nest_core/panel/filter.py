@@ -116,7 +116,12 @@ class StateSpace:
         """Return the same for each unit's weighted average over its own cells."""
         if not self.drifting or not len(cells):
             return np.ones(cells.n_units)
-        diagonal, beside, _ = self._inverse_correlation(cells)
+        return np.concatenate([self._steadiness_so_far(block) for _, block in cells.blocks()])
+
+    def _steadiness_so_far(self, cells: Cells) -> Floats:
+        if not len(cells):
+            return np.ones(cells.n_units)
+        diagonal, beside, _ = self._inverse_covariance(cells, 1.0)
         solved, _ = _solve(diagonal, beside, cells.weight[None])
         return cells.mean(solved[0]) / np.where(cells.count, cells.total_weight, 1)
 
@@ -126,12 +131,10 @@ class StateSpace:
             precision /= cells.spread(scale)
         sides = np.array([precision * cells.value, precision])
         if self.drifting and len(cells):
-            diagonal, beside, renewal = self._inverse_correlation(cells)
-            drifts, pivots = _solve(
-                diagonal / self.drifting + precision, beside / self.drifting, sides
-            )
+            diagonal, beside, renewal = self._inverse_covariance(cells, self.drifting)
+            drifts, pivots = _solve(diagonal + precision, beside, sides)
             sides -= precision * drifts
-            logs = np.log(pivots * renewal * self.drifting / precision)
+            logs = np.log(pivots * renewal / precision)
             last = [cells.last(column) for column in (*drifts, 1 / pivots)]
             last[2][cells.count == 0] = self.drifting
         else:
@@ -141,16 +144,15 @@ class StateSpace:
         misfit = np.maximum(cells.total(sides[0] * cells.value) - level * score, 0)
         return Evidence(level, information, misfit, cells.total(logs), *last)
 
-    def _inverse_correlation(self, cells: Cells) -> tuple[Floats, Floats, Floats]:
-        """Return its diagonal and off-diagonal, and the share of each cell's drift that is new."""
-        powers = self.memory ** np.arange(cells.gap.max() + 1)
-        powers[0] = 0
-        carried = powers[cells.gap]
-        renewal = 1 - carried**2
-        diagonal = 1 / renewal
-        beside = -carried[1:] * diagonal[1:]
-        diagonal[:-1] -= carried[1:] * beside
-        return diagonal, beside, renewal
+    def _inverse_covariance(self, cells: Cells, variance: float) -> tuple[Floats, Floats, Floats]:
+        """Return the drifts' diagonal and off-diagonal, and the variance that is new in each."""
+        # Worked out once for each length of gap, and then looked up.
+        carried = self.memory ** np.arange(cells.gap.max() + 1)
+        carried[0] = 0
+        renewal, later = variance * (1 - carried**2), cells.gap[1:]
+        diagonal = (1 / renewal).take(cells.gap)
+        diagonal[:-1] += (carried**2 / renewal).take(later)
+        return diagonal, (-carried / renewal).take(later), renewal.take(cells.gap)
 
 
 def _solve(diagonal: Floats, beside: Floats, sides: Floats) -> tuple[Floats, Floats]:

@@ -147,7 +147,13 @@ class Outlooks:
     def robust(self) -> Floats:
         """Return the forecast from winsorised replicates."""
         own, _, clipped = self.winsorised()
-        cells = Cells.of(replace(self.rows, value=own + clipped + self.fitted.clipped_mean))
+        value = own + clipped + self.fitted.clipped_mean
+        is_pooled = len(self.cells) < len(value)
+        cells = (
+            Cells.of(replace(self.rows, value=value))
+            if is_pooled
+            else self.cells.with_values(value)
+        )
         scale = np.full(cells.n_units, self.fitted.clipped_share)
         return self._forecast(self.model.evidence(cells, scale), self.centre).mean
 

@@ -1,11 +1,10 @@
-"""Weighing candidates by their held-out estimates, and scoring the blend."""
+"""Weighing candidates by their held-out estimates."""
 
 import numpy as np
 from scipy.optimize import nnls
 
 from nest_core.arrays import Floats, Mask
-from nest_core.results.tuning import Validation
-from nest_core.validation.scoring import Scorecard, score
+from nest_core.validation.scoring import Scorecard
 
 _GROUPS = 5
 _SCEPTICISM = 1.0
@@ -17,24 +16,6 @@ def unit_groups(card: Scorecard) -> list[Mask]:
     """Deal the units into groups, so that a choice can be scored on units that didn't make it."""
     group = np.unique(card.unit, return_inverse=True)[1] % _GROUPS
     return [group == index for index in np.unique(group)]
-
-
-def weigh(
-    guesses: dict[str, Floats], card: Scorecard, anchor: dict[str, float], is_net: bool
-) -> tuple[dict[str, float], Validation]:
-    """Return each candidate's weight, and the blend's held-out error.
-
-    `is_net` takes the held-out values' own noise out, which needs exchangeable replicates.
-    """
-    # Far from zero, the rounding of weights that sum to one would swamp the differences.
-    table = np.column_stack(list(guesses.values())) - card.raw[:, None]
-    card, groups = card.relative_to_raw(), unit_groups(card)
-    anchors = np.array([anchor.get(name, 0.0) for name in guesses])
-    blended = table @ anchors
-    for own in groups if len(groups) > 1 else ():
-        blended[own] = table[own] @ blend_weights(table[~own], card.take(~own), anchors)
-    weights = dict(zip(guesses, blend_weights(table, card, anchors).tolist(), strict=True))
-    return weights, score(card, blended, is_net)
 
 
 def combine(guesses: dict[str, Floats], weights: dict[str, float]) -> Floats:

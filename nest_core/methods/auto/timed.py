@@ -23,7 +23,7 @@ from nest_core.results.state import pack, unpack
 from nest_core.results.tuning import Tuning
 from nest_core.results.verdict import chance_of_spread
 
-_TUNING_ROWS = 1_000_000
+_TUNING_ROWS = 500_000
 _NO_BACKTEST = "There are too few periods to backtest, so `auto` "
 _NO_TIME = "The new units have no time, so neither shocks nor drift are allowed for."
 
