@@ -4,7 +4,7 @@ import numpy as np
 
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Doubt, Guess, Reply
-from nestflow.tasks.init.columns import DATE_IN_DIGITS
+from nestflow.tasks.init.columns import DATE_IN_DIGITS, SampledColumn
 from nestflow.tasks.init.ids import Likeness, likeness
 from nestflow.tasks.phrases import quoted
 
@@ -47,14 +47,19 @@ def choose_cohort(found: Guess) -> None:
         for column in labels if rows >= 1.8 * units[0].pairs_with(time) else ():
             cells = np.unique([units[0].codes, time.codes, column.codes], axis=1).shape[1]
             is_repeat = column.is_named(words.PLACE) and measured.is_named(words.GRADES)
-            if cells == rows and likeness(column) >= Likeness.POSSIBLE and not is_repeat:
-                unit = units[0].reference
-                raise Doubt(
-                    f"Each {quoted(units[0].name)} has a series for each {quoted(column.name)}. "
-                    "Should they be kept apart?",
-                    [
-                        Reply({"unit": unit, "cohort": column.reference}, "yes: rank within each"),
-                        Reply({"unit": [unit, column.reference]}, "yes: rank all pairs"),
-                        Reply({"unit": unit}, "no: pool them"),
-                    ],
-                )
+            is_kind = likeness(column) >= Likeness.POSSIBLE or column.is_named(words.KIND)
+            if cells == rows and is_kind and not is_repeat:
+                raise series_doubt(units[0], column)
+
+
+def series_doubt(unit: SampledColumn, column: SampledColumn) -> Doubt:
+    """Return the question of whether a unit's several series are pooled."""
+    return Doubt(
+        f"Each {quoted(unit.name)} has a series for each {quoted(column.name)}. "
+        "Should they be kept apart?",
+        [
+            Reply({"unit": unit.reference, "cohort": column.reference}, "yes: rank within each"),
+            Reply({"unit": [unit.reference, column.reference]}, "yes: rank all pairs"),
+            Reply({"unit": unit.reference}, "no: pool them"),
+        ],
+    )

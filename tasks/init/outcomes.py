@@ -75,6 +75,9 @@ def _likeliest(
     # Beside yes-or-no answers, the one column of numbers is as likely a background fact.
     answers = [column for column in coded if column.is_binary]
     is_survey = len(answers) >= 3 or any(column.is_boolean for column in answers)
+    # An outcome often stands before what explains it.
+    first = found.sampled.index(possible[0])
+    is_survey = is_survey or (len(answers) == 2 and found.sampled.index(answers[0]) < first)
     return possible + answers if is_survey else possible
 
 
@@ -116,4 +119,5 @@ def _finest(columns: list[SampledColumn]) -> list[SampledColumn]:
         is_named = column.is_named(f"{words.OUTCOME}|{words.ROLES['events'][1]}")
         return 4 * column.distinct <= finest.distinct and not (is_skewed or is_named)
 
-    return [finest] if all(map(is_setting, others)) else columns
+    may_be_id = finest.is_count and finest.repeats == 1 and len(finest.codes) >= 100
+    return [finest] if not may_be_id and all(map(is_setting, others)) else columns

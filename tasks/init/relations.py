@@ -23,7 +23,8 @@ def never_exceeds(part: SampledColumn, whole: SampledColumn) -> bool:
 
 def grows_with(part: SampledColumn, whole: SampledColumn) -> bool:
     """Return whether a count rises with its supposed total, or that total is fixed."""
-    return np.ptp(whole.known) == 0 or correlation(part.numbers**0.5, whole.numbers**0.5) > 0.3
+    roots = (np.where(c.numbers < 0, np.nan, c.numbers) ** 0.5 for c in (part, whole))
+    return np.ptp(whole.known) == 0 or correlation(*roots) > 0.3
 
 
 def _rows(*columns: SampledColumn) -> np.ndarray:

@@ -35,6 +35,7 @@ def choose_unit(found: Guess, *, may_be_single: bool) -> None:
         found.take("unit", cells, "together they name each row")
     elif repeated:
         _choose_repeated(found, repeated, ranks, [best] if best and may_be_single else [])
+        _doubt_few(found, [column for column in naming if column.is_named(words.LABEL)], ranks)
     elif best and ranks[best] > Likeness.ROW_NUMBER:
         found.take("unit", best, "it names each row")
     elif others := [column for column in found.free if column.is_count]:
@@ -131,6 +132,15 @@ def _choose_repeated(
             answers.append(Reply({"unit": both}, f"{best.pairs_with(rivals[0]):,} pairs"))
         raise Doubt("Which column holds the units to compare?", answers)
     found.take("unit", best, "it looks like an id")
+
+
+def _doubt_few(
+    found: Guess, names: list[SampledColumn], ranks: dict[SampledColumn, Likeness]
+) -> None:
+    """Stop at a few unnamed classes in a catalogue, whose rows each have a title and a year."""
+    unit = found.roles["unit"][0]
+    if names and "time" in found.roles and unit.distinct < _MANY and ranks[unit] < Likeness.NAMED:
+        raise Doubt("Which column holds the units to compare?", offers("unit", [*names, unit]))
 
 
 def _is_rival(

@@ -42,6 +42,7 @@ ATTRIBUTE = _holding(
     "sex|gender|race|ethnicity|treatment|treat|trt|arm|condition|group|type|kind|category|status|"
     "block|rep|replicate|run|occasion|visit|wave|level|method|notes?|comments?|flag|currency"
 )
+KIND = _holding("type|kind|category")
 PLACE = "site|loc|location|field|environment"
 """Where a trial is repeated, so that a unit's rows from all of them belong together."""
 QUANTITY = _holding("variable|measure|indicator|metric|parameter|analyte")

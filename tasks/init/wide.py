@@ -12,7 +12,7 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Doubt, Guess, Reply, offers
 from nestflow.tasks.init.columns import DATE, DATE_IN_DIGITS, SampledColumn, correlation
-from nestflow.tasks.init.context import choose_label
+from nestflow.tasks.init.context import choose_label, series_doubt
 from nestflow.tasks.init.ids import REPEATED, Likeness, likeness
 from nestflow.tasks.init.measures import quantities
 from nestflow.tasks.init.units import choose_unit
@@ -88,7 +88,12 @@ def replicates(found: Guess, *, is_numbered: bool) -> list[SampledColumn]:
         return numbers if len(relations.alike(numbers, 1)) == len(numbers) else []
     agree = np.mean([correlation(a.numbers, b.numbers) for a, b in pairwise(numbers)])
     slack = 0.5 if agree > 0.3 else 0.25
-    return numbers if len(relations.alike(numbers, slack)) == len(numbers) else []
+    if len(relations.alike(numbers, slack)) < len(numbers):
+        return []
+    if len(numbers[0].codes) >= 50 and any(c.is_laid_out and c.distinct > 1 for c in numbers):
+        # A column in blocks may number the rounds, or the file may only be sorted by it.
+        raise Doubt("Which column is the measurement?", [REPLICATES, *offers("value", numbers)])
+    return numbers
 
 
 def by_unit(found: Guess, numbers: list[SampledColumn]) -> None:
@@ -104,11 +109,23 @@ def by_unit(found: Guess, numbers: list[SampledColumn]) -> None:
     numbers = numbers or _named_numbers(found, quantities(found))
     if not numbers:
         raise Doubt("No column holds numbers. Is one the unit?", offers("unit", found.sampled))
+    _doubt_quantities(found)
     is_dated = all(map(_is_dated, numbers))
     _spread(found, numbers, f"a row a unit, a column a {'period' if is_dated else 'replicate'}")
     if is_dated:
         found.keys["dated_columns"] = True, "the columns are named by times"
     found.set_family(found.family, found.why)
+
+
+def _doubt_quantities(found: Guess) -> None:
+    """Stop where a unit has a row for each of several quantities, which would be averaged."""
+    unit = found.roles["unit"][0]
+    if {"unit", "cohort"} & set(found.given) or unit.repeats < REPEATED:
+        return
+    for column in found.free:
+        is_quantity = not column.is_numeric and column.is_named(words.QUANTITY)
+        if is_quantity and not column.is_trait_of(unit):
+            raise series_doubt(unit, column)
 
 
 def _named_numbers(found: Guess, numbers: list[SampledColumn]) -> list[SampledColumn]:

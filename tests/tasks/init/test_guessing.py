@@ -249,6 +249,34 @@ DOUBTFUL = {
         | {"school": np.repeat(list("abcd"), [18, 6, 4, 2])},
         "--unit school",
     ),
+    "a series for each category": (
+        {"state": np.repeat(list("abcde"), 6), "year": [2019, 2020] * 15}
+        | {"category": list("xxyyzz") * 5, "value": EFFECT},
+        "--unit state --cohort category",
+    ),
+    "a row for each indicator": (
+        {"country": np.repeat(NAMES[:15], 2), "indicator": ["births", "exports"] * 15}
+        | across(["2019", "2020", "2021"], REPEATS),
+        "--unit country --cohort indicator",
+    ),
+    "a catalogue": (
+        {"title": NAMES, "year": 1990 + TOTAL % 7, "genre": GROUPS, "rating": ERROR},
+        "--unit title",
+    ),
+    "answers before an amount": (
+        {"village": GROUPS, "came": PART % 2, "km": ERROR, "paid": TOTAL % 2},
+        "--value came",
+    ),
+    "whole numbers that never repeat": (
+        {"county": np.tile(GROUPS, 4), "ref": np.random.default_rng(1).permutation(9000)[:120]}
+        | {"trust": np.tile(TOTAL % 11, 4)},
+        "--value trust",
+    ),
+    "a design is no replicate": (
+        {"dish": [f"d{n}" for n in range(60)], "heat": np.repeat(range(1, 11), 6)}
+        | {"leg": np.tile(TOTAL % 10 + 1, 2), "place": np.tile(TOTAL % 10 + PART % 2, 2)},
+        "--value place",
+    ),
     "two arms": (
         {"test_id": np.repeat(NAMES[:15], 2), "variant": ["A", "B"] * 15}
         | {"visitors": TOTAL, "conversions": PART},
@@ -358,6 +386,13 @@ def test_a_control_arm_makes_a_contrast(draft):
     written = draft(long | {"clicks": PART, "visitors": TOTAL})
     assert load_study(written.path).contrast.control == ("Control",)
     assert written.meaning[0].endswith('"new" less "Control".')
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_negative_code_among_counts_is_passed_over(draft):
+    part = np.append(np.tile(PART, 2)[:-1], -1)
+    columns = {"Ort": [f"k{n}" for n in range(60)], "Tote": part, "Alle": np.tile(TOTAL, 2)}
+    assert roles(draft(columns)) == {"unit": "Ort", "hits": "Tote", "trials": "Alle"}
 
 
 def test_one_bare_value_a_unit_gets_a_warning(draft):
