@@ -78,8 +78,8 @@ class PooledBinomial(Binomial):
     """Rows too small for the transform, which is taken of each unit's totals instead."""
 
     restated = (
-        "The rows have too few hits or trials for the arcsine transform, so it is taken of each "
-        "unit's totals. The method auto needs no transform."
+        "The rows have too few hits or trials for this method, so it uses each unit's totals. "
+        "The method auto suits small counts better."
     )
 
     def restate(self, summary: "Summary", like: "Summary") -> "Summary":
