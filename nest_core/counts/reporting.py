@@ -12,6 +12,7 @@ from nest_core.results.tuning import Effect
 
 _WORTH_TELLING = 1.02
 _MOST_EMPTY_EFFECTS = 1000
+_SEVERE = 3.0
 
 
 def notes(model: CountModel, net: NetRows) -> tuple[str, ...]:
@@ -23,7 +24,8 @@ def notes(model: CountModel, net: NetRows) -> tuple[str, ...]:
         times = f"{ratio:.2f}" if ratio < 10 else f"{ratio:,.0f}"
         sentences.append(
             f"A unit's {parts} differ by more than the luck of counts: on average they have "
-            f"{times} times that variance. The estimates and intervals allow for it."
+            f"{times} times that variance. The estimates and intervals allow for it"
+            + (", but with so much the intervals may be too narrow." if ratio > _SEVERE else ".")
         )
     if n_odd := np.count_nonzero(net.excess):
         sentences.append(

@@ -32,7 +32,7 @@ def _train_grand_mean(sample: Sample, _settings: Settings, _tuning: Tuning) -> R
     summary, rows = sample.summary, sample.rows
     if rows is None or rows.is_treatment is not None:
         is_seen = summary.weight > 0
-        mean = np.average(summary.mean[is_seen], weights=summary.count[is_seen])
+        mean = float(np.average(summary.mean[is_seen], weights=summary.count[is_seen]))
     else:
         latest = rows.latest(None if rows.period is None else 1)
         mean = summary.family.grand_mean(latest.value, latest.weight, latest.multiplicity)

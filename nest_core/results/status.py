@@ -32,7 +32,7 @@ MEANINGS = {
         "check its rows."
     ),
     Status.EXACT: "Its standard error is zero, so its estimate is kept.",
-    Status.NO_INFORMATION: "Its data carry no weight, so it gets the prior mean.",
+    Status.NO_INFORMATION: "Its data carry no weight, so it gets the usual value for its cohort.",
     Status.TOO_FEW_REPLICATES: "It has fewer replicates than the minimum, and no estimate.",
     Status.NOT_SHRUNK: (
         "The cohort has too few units, or too few with a variance, to learn from. "

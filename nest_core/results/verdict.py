@@ -95,6 +95,8 @@ def _about_the_ends(found: float | None) -> str:
         return f"The test was too noisy to tell how much of {gap} is real."
     if found < 0.05:
         return f"None of {gap} showed up in that test, so don't trust the ends."
+    if found > 1.5:
+        return f"All of {gap} showed up in that test, and more: the estimates may be too close."
     if found > 0.95:
         return f"All of {gap} showed up in that test."
     return f"About {round(found, 1) or found:.0%} of {gap} showed up in that test."

@@ -1,7 +1,7 @@
 """Errors on held-out replicates, with standard errors that allow for shared luck."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Self
 
 import numpy as np
@@ -59,10 +59,6 @@ class Scorecard:
 
     def take(self, keep: Mask) -> Self:
         return type(self)(*(getattr(self, field.name)[keep] for field in fields(self)))
-
-    def relative_to_raw(self) -> Self:
-        """Return the same card with each entry's raw estimate as its origin."""
-        return replace(self, raw=np.zeros_like(self.raw), held_out=self.held_out - self.raw)
 
     def losses(self, estimate: Floats) -> Floats:
         """Return each entry's weighted squared error."""

@@ -33,8 +33,8 @@ _SHARED_NOISE = (
 )
 _NO_USE = "The covariates say little about the differences, so they weren't used."
 _NO_SPIKE = (
-    "The covariates say much about the differences, so the prior follows them and has no spike "
-    "at zero. Where many differences are exactly zero, sign errors are then up to twice as likely."
+    "The covariates say much about the differences, so estimates are pulled toward them and not "
+    "toward zero. If many are exactly zero, wrong signs are up to twice as likely as stated."
 )
 
 

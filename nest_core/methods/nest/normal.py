@@ -22,7 +22,7 @@ from nest_core.results.tuning import Candidate, Tuning
 TUNING_UNITS = 20_000
 """Above this many units the rule is fitted to a random subsample, and applied to all."""
 _FEWEST_FOR_KERNEL = 20
-_PILOT_ONLY = "Too few units have a variance for the kernel step, so the pilot's estimates stand."
+_PILOT_ONLY = "Too few units have differing rows for `nest`'s last step, so it is left out."
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
