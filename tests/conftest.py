@@ -29,9 +29,16 @@ def pytest_unconfigure():
     shutil.rmtree(os.environ["PREFECT_HOME"], ignore_errors=True)
 
 
+SERVERS = {"prefect_server", "serverless", "postgres_port", "s3_port"}
+WHOLE_STUDIES = (
+    *("tests/flows/", "tests/tasks/run/", "tests/tasks/report/", "tests/tasks/sources/"),
+    *("tests/tasks/test_notify.py", "tests/test_docs.py"),
+)
+
+
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"prefect_server", "serverless", "postgres_port", "s3_port"} & set(item.fixturenames):
+        if SERVERS & set(item.fixturenames) or item.nodeid.startswith(WHOLE_STUDIES):
             item.add_marker(pytest.mark.slow)
 
 

@@ -74,7 +74,10 @@ class SpikeAndSlab:
         sd = np.concatenate([[0], sds, sds / 2.5, sds / 2.5, shared])
         density = cls(moderation, scale, centre, sd, 0 * sd)._densities(summary)[0].sum(axis=1).T
         density = density / np.maximum(density.max(axis=1, keepdims=True), 1e-300) + 1e-300
-        nulls = np.eye(1, len(sd)).repeat(max(1, min(_NULL_UNITS, len(values) // 20)), axis=0)
+        # Where most units plainly differ, imagined nulls would only pull small effects to zero.
+        is_sparse = np.mean(np.abs(summary.mean) < error) > 0.5
+        n_nulls = min(_NULL_UNITS, len(values) // (20 if is_sparse else 200))
+        nulls = np.eye(1, len(sd)).repeat(max(n_nulls, 1), axis=0)
         fits = []
         for size in (1 + len(sds), len(sd)):
             mass = solve_mixture(np.vstack([density, nulls])[:, :size])[0]

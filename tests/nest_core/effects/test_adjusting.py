@@ -182,7 +182,7 @@ def test_a_batch_does_not_absorb_the_treatment():
     assert np.mean(result.raw - truth) == pytest.approx(1.5, abs=0.15)
     assert np.mean(result.estimate - truth) == pytest.approx(0, abs=0.15)
     assert np.diff(of_term(result, "batch")) == pytest.approx([3], abs=0.15)
-    assert coverage(fit(data, "nest"), truth) > 0.91
+    assert min(coverage(result, truth), coverage(fit(data, "nest"), truth)) > 0.91
 
 
 def panel(seed=0):
