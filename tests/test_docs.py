@@ -189,7 +189,7 @@ def tutorial_done(demo, prefect_server, tmp_path_factory):
     folder = tmp_path_factory.mktemp("returns")
     [study] = [text for kind, text in blocks(ROOT / "docs/tutorial.md") if kind == "toml"]
     (folder / "returns.toml").write_text(study)
-    rows = pd.read_csv(demo / "simulated_funds.csv").head(72 * 150)
+    rows = pd.read_csv(demo / "simulated_funds.csv")
     rows.head(100).to_excel(folder / "other.xlsx", index=False)
     faulty = rows.head(1).assign(**{"return": "?!"})
     for version in (rows[rows.month < "2024-12"], pd.concat([faulty, rows])):
