@@ -252,3 +252,13 @@ def test_the_default_threshold_is_the_cohorts_mean_and_ties_share_a_rank():
     assert result.threshold == 2.25
     assert list(result.rank) == [4, 1, 1, 3]
     assert list(fit(Replicates(["b", "a"], [1, 2]), "raw").unit) == ["a", "b"]
+
+
+@pytest.mark.parametrize("law", ["normal", "exponential"])
+def test_intervals_cover_for_means_of_three_given_as_summaries(law):
+    rng = np.random.default_rng(12)
+    truth, noise = rng.normal(size=2000), getattr(rng, law)(size=(2000, 3)) - (law != "normal")
+    values = truth[:, None] + rng.lognormal(0, 0.3, (2000, 1)) * noise
+    mean, spread = values.mean(axis=1), values.std(axis=1, ddof=1)
+    result = fit(Replicates(np.arange(2000), mean, count=3, standard_deviation=spread))
+    assert 0.92 < np.mean((result.lower < truth) & (truth < result.upper)) < 0.98

@@ -19,6 +19,7 @@ _LEVEL_SHARE = 0.5
 """The share of the noise's growth with the level that the prior's spread has too."""
 _MANY_DEGREES = 300
 _FEWEST_ENTRIES = 20
+_FEWEST_OWN_DEGREES = 8
 _SCALE_DOUBT = 0.3
 """The share by which the plain rule's own variance is thought to miss, before any evidence."""
 
@@ -79,13 +80,20 @@ class ErrorModel:
     ceiling: float | None
 
     @classmethod
-    def assumed(cls, units: Summary, rows: Rows | None, power: float) -> Self:
+    def assumed(cls, rules: PlainRules, units: Summary, rows: Rows | None, power: float) -> Self:
         """Return the model before anything is held out."""
         degrees = np.inf if units.family.nominal_variance else np.sum(units.count - 1)
+        if not rows:
+            # Each unit's own noise is in doubt too, and makes about half of its error.
+            own = rules.moderation.degrees + np.median(units.count - 1)
+            degrees = min(degrees, max(2 * own, _FEWEST_OWN_DEGREES))
         floor, ceiling = (
             _pile(rows, float(end(rows.value))) if rows else None for end in (np.min, np.max)
         )
-        flat = (_SCORES, 0 * _SCORES, np.array([power, 0.0]), np.ones(2))
+        # A moderated variance is on average less than the true one.
+        shares = rules.moderation.apply(units)[~rules.is_gross(units)] / rules.pooled
+        constant = -np.log(np.mean(shares**power))
+        flat = (_SCORES, 0 * _SCORES, np.array([power, constant]), np.ones(2))
         return cls(*flat, float(np.clip(degrees, 1, 2 * len(units))), floor, ceiling)
 
     @property

@@ -63,7 +63,7 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
         flexible, bandwidths = Nest.fit(summary, seed, MOST_UNITS, has_kernel)
     n_folds = _FOLDS if not rows or len(rows.unit) < _MANY_ROWS else _FOLDS // 2
     folds = list(random_replicates(rows, settings, n_folds)) if rows else []
-    errors = None if is_normal else ErrorModel.assumed(units, rows, 0.3 + 0.7 * trust)
+    errors = None if is_normal else ErrorModel.assumed(plain, units, rows, 0.3 + 0.7 * trust)
     anchors = _anchors(trust, is_normal, bool(rows), has_clusters and not folds)
     rule, validation = MeanBlend(plain, flexible, anchors, np.empty(0), errors), None
     if folds:
