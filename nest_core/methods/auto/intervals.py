@@ -82,10 +82,10 @@ class ErrorModel:
     @classmethod
     def assumed(cls, rules: PlainRules, units: Summary, rows: Rows | None, power: float) -> Self:
         """Return the model before anything is held out."""
-        degrees = np.inf if units.family.nominal_variance else np.sum(units.count - 1)
+        degrees = np.inf if units.family.nominal_variance else float(np.sum(units.count - 1))
         if not rows:
             # Each unit's own noise is in doubt too, and makes about half of its error.
-            own = rules.moderation.degrees + np.median(units.count - 1)
+            own = rules.moderation.degrees + float(np.median(units.count - 1))
             degrees = min(degrees, max(2 * own, _FEWEST_OWN_DEGREES))
         floor, ceiling = (
             _pile(rows, float(end(rows.value))) if rows else None for end in (np.min, np.max)
