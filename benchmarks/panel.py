@@ -5,8 +5,8 @@ python benchmarks/panel.py [ROWS]   10 million rows by default, and a tenth of t
 A unit has 100 rows, one in each period. The factor has as many levels as there are units.
 """
 
-import sys
 import time
+from argparse import ArgumentParser
 
 import numpy as np
 from harness import gibibytes, in_new_process, print_table
@@ -54,4 +54,6 @@ def main(n_rows: int) -> None:
 
 
 if __name__ == "__main__":
-    main(int(float(sys.argv[1])) if len(sys.argv) > 1 else 10_000_000)
+    parser = ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("rows", type=int, nargs="?", default=10_000_000)
+    main(parser.parse_args().rows)
