@@ -69,12 +69,13 @@ class SampledColumn:
         return len(self.codes) / self.distinct
 
     @cached_property
-    def _is_written(self) -> np.ndarray:
+    def is_written(self) -> np.ndarray:
+        """Whether each level holds something, and is no mark for a missing value."""
         bare = pc.replace_substring_regex(self.levels, r"^: .*", ":")
         return ~pc.is_in(pc.utf8_upper(bare), _MISSING).to_numpy(zero_copy_only=False)
 
     def _mostly(self, marks: pa.Array | np.ndarray) -> bool:
-        rows = np.asarray(marks)[self.codes][self._is_written[self.codes]]
+        rows = np.asarray(marks)[self.codes][self.is_written[self.codes]]
         return bool(len(rows)) and rows.mean() >= _MOST
 
     def mostly_matches(self, pattern: str) -> bool:

@@ -78,6 +78,8 @@ def _arms(column: SampledColumn) -> list[str]:
 def _control_of(column: SampledColumn) -> str | None:
     arms = _arms(column)
     control = [arm for arm in arms if re.fullmatch(words.CONTROL_ARM, arm.lower())]
+    if column.is_named(words.ARM) and sorted(arm.lower() for arm in arms) == ["a", "b"]:
+        return min(arms, key=str.lower)  # In an A/B test, A is what was there before.
     return control[0] if len(control) == 1 < len(arms) else None
 
 

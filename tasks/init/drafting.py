@@ -20,6 +20,7 @@ from nestflow.tasks.init.choices import ASKED, Doubt, Guess, Reply
 from nestflow.tasks.init.columns import sample_columns
 from nestflow.tasks.init.guessing import guess
 from nestflow.tasks.init.hints import hints
+from nestflow.tasks.init.namesakes import merged_namesakes
 from nestflow.tasks.init.preview import cautions, raw_values, sentence
 from nestflow.tasks.init.rendering import guessed_lines, hint_line, render
 from nestflow.tasks.init.vocabulary import SUBTOTAL
@@ -86,7 +87,7 @@ def draft_study(
         findings, warnings = _try(found, data, out)
     except InputError as error:
         fault = str(error)
-    warnings += tuple(cautions(found))
+    warnings += (*cautions(found), *merged_namesakes(found))
     likely = [hint for hint in likely if hint.key not in found.keys]
     try:
         out.write_text(render(found, likely, data, out), encoding="utf-8")

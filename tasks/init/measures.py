@@ -84,7 +84,7 @@ def as_asked(found: Guess) -> bool:
                 f"No column can be the `{key}`. Name one with --{key.replace('_', '-')}."
             )
         _take_one(found, key, fitting(key, able) or able, "it is the one that suits")
-    found.set_family(*FORMS[form])
+    _set_model(found, form)
     return True
 
 
@@ -161,9 +161,18 @@ def _take_one(found: Guess, key: str, columns: Columns, why: str) -> None:
     found.take(key, columns[0], why)
 
 
+def _set_model(found: Guess, form: tuple[str, ...]) -> None:
+    """Set the family, and the coverage that an interval's names give, as "lower_90" does."""
+    found.set_family(*FORMS[form])
+    ends = [found.roles[key][0] for key in ("lower", "upper") if key in form]
+    levels = {level for end in ends for level in re.findall(r"\d+", end.name)}
+    if len(levels) == 1 and (level := levels.pop()) in ("50", "68", "80", "89", "90", "99"):
+        found.keys["interval_level"] = int(level) / 100, "by the columns' names"
+
+
 def finish_form(found: Guess, form: tuple[str, ...]) -> bool:
     """Set the family of a form whose columns are taken, stopping at an interval around a ratio."""
-    found.set_family(*FORMS[form])
+    _set_model(found, form)
     if "lower" in form:
         estimate, lower, upper = (found.roles[key][0] for key in form)
         triple = estimate, lower, upper

@@ -50,7 +50,7 @@ QUANTITY = _holding("variable|measure|indicator|metric|parameter|analyte")
 SUBTOTAL = r"(?i)tot|(sub)?total|all|both|\dtm"
 """Not a column's name but a cell, which marks a row as the sum of others."""
 ARM = "variant|variation|arm"
-CONTROL_ARM = r"control|ctrl|ctl|placebo|untreated|vehicle|sham|wild ?type|wt"
+CONTROL_ARM = r"control|ctrl|ctl|placebo|untreated|vehicle|sham|wild ?type|wt|holdout|usual care"
 
 RETURNS = _holding("m?retx?|returns?")
 PRICES = (_ending("adj close|adjusted( close)?"), _ending("close|closing price|prc|nav"))
@@ -99,9 +99,12 @@ ROLES = {
         _holding("sei?|sem|std ?err(or)?|standard error") + "|sete|lfcse|sebeta(hat)?",
     ),
     "variance": ("vi|sampling variance", "v|var|variance"),
-    "lower": (_holding("lower|lwr|lcl|lci|lb|ll") + r"|(ci|conf) ?(l|lo|low)|low ci|2 5|0 025",),
+    "lower": (
+        _holding(r"(lower|lwr|lcl|lci|lb|ll)(\d\d)?") + r"|(ci|conf) ?(l|lo|low)|low ci|2 5|0 025",
+    ),
     "upper": (
-        _holding("upper|upr|ucl|uci|ub|ul") + r"|(ci|conf) ?(r|u|hi|high)|high ci|97 5|0 975",
+        _holding(r"(upper|upr|ucl|uci|ub|ul)(\d\d)?")
+        + r"|(ci|conf) ?(r|u|hi|high)|high ci|97 5|0 975",
     ),
     "statistic": (r"[tz]( ?(value|stat|statistic|score))?|stat|statistic",),
     "value": (_holding("mean|avg|average") + "|mi?", OUTCOME),

@@ -278,9 +278,9 @@ DOUBTFUL = {
         "--value place",
     ),
     "two arms": (
-        {"test_id": np.repeat(NAMES[:15], 2), "variant": ["A", "B"] * 15}
+        {"test_id": np.repeat(NAMES[:15], 2), "variant": ["red", "blue"] * 15}
         | {"visitors": TOTAL, "conversions": PART},
-        "--group variant --control A",
+        "--group variant --control red",
     ),
     "a series for each disease": (
         {"state": np.repeat(list("abcde"), 6), "year": [2019, 2020] * 15}
@@ -386,6 +386,25 @@ def test_a_control_arm_makes_a_contrast(draft):
     written = draft(long | {"clicks": PART, "visitors": TOTAL})
     assert load_study(written.path).contrast.control == ("Control",)
     assert written.meaning[0].endswith('"new" less "Control".')
+
+
+def test_a_is_the_control_of_an_ab_test(draft):
+    columns = DOUBTFUL["two arms"][0] | {"variant": ["B", "A"] * 15}
+    assert draft(columns).meaning[0].endswith('"B" less "A".')
+
+
+@pytest.mark.parametrize(("ending", "level"), [("_90", 0.9), ("99", 0.99), ("_2", 0.95)])
+def test_an_intervals_names_give_its_level(draft, ending, level):
+    columns = {"site": NAMES, "effect": EFFECT, f"lower{ending}": LOW, f"upper{ending}": HIGH}
+    assert load_study(draft(columns).path).source.interval_level == level
+
+
+def test_a_name_that_merges_namesakes_gets_a_warning(draft):
+    columns, _ = RIGHT["an id beside a name"]
+    warning = draft(columns, unit=["NAME"]).warnings[-1]
+    assert '3 cases, such as "k0"' in warning and "--unit REF --label NAME" in warning
+    pupils = {"pupil_id": range(501, 531), "school": GROUPS, "score": EFFECT}
+    assert not draft(pupils, unit=["school"]).warnings
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
