@@ -61,6 +61,7 @@ class Guess:
 
     Attributes:
         given: the keys that the user has settled.
+        title: the words of the file's name.
         keys: the `[source]` keys, each with its reason.
         roles: the columns that those keys name.
         spread: in a wide table, the columns of values.
@@ -70,6 +71,7 @@ class Guess:
     table: Table
     sampled: list[SampledColumn]
     given: Mapping[str, Any]
+    title: str
     family: str = "normal"
     why: str = "the values are plain measurements"
     keys: dict[str, tuple[Any, str]] = field(default_factory=dict)

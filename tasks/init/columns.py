@@ -45,9 +45,8 @@ class SampledColumn:
 
     @cached_property
     def words(self) -> str:
-        """Its name in lower case, split at punctuation and capitals."""
-        split = re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", self.name)
-        return " ".join(re.findall(r"[^\W_]+", fold(split))) or self.name
+        """The words of its name."""
+        return words_of(self.name)
 
     def is_named(self, pattern: str) -> bool:
         """Return whether its name suits a pattern of the vocabulary."""
@@ -158,6 +157,12 @@ class SampledColumn:
         is_known = np.isfinite(numbers)
         sums = np.bincount(self.codes, np.where(is_known, numbers, 0))
         return numbers - (sums / np.maximum(np.bincount(self.codes, is_known), 1))[self.codes]
+
+
+def words_of(name: str) -> str:
+    """Return a name in lower case, split at punctuation and capitals."""
+    split = re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", fold(split))) or name
 
 
 def correlation(one: np.ndarray, other: np.ndarray) -> float:

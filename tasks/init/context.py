@@ -16,6 +16,7 @@ def choose_time(found: Guess) -> None:
     digits = [c for c in columns if c.is_count and c.mostly_matches(DATE_IN_DIGITS)]
     # A "month" of 1 to 12 isn't a time by itself, and a "time" may be the measurement.
     counters = [column for column in columns if column.is_count and column.is_named("period|t")]
+    counters += [c for c in columns if c.is_row_number and c.is_named("round|week|day")]
     unnamed = [column for column in digits if column.reference == 1 and not column.name]
     timed = [column for column in dates + digits if column.is_named(words.TIME)]
     if options := timed + dates + counters + unnamed:

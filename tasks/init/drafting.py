@@ -17,7 +17,7 @@ from nestflow.tasks.families import FAMILIES
 from nestflow.tasks.ingest.files import name_of
 from nestflow.tasks.ingest.plausibility import likely_codes, likely_percent
 from nestflow.tasks.init.choices import ASKED, Doubt, Guess, Reply
-from nestflow.tasks.init.columns import sample_columns
+from nestflow.tasks.init.columns import sample_columns, words_of
 from nestflow.tasks.init.guessing import guess
 from nestflow.tasks.init.hints import hints
 from nestflow.tasks.init.namesakes import merged_namesakes
@@ -107,7 +107,7 @@ def _read(data: Path, given: dict[str, Any], ask: Ask | None) -> Guess:
             if settings != opened:
                 table, opened = open_table(data, settings, Wanted()), settings
                 columns = sample_columns(table)
-            found = guess(table, columns, given)
+            found = guess(table, columns, given, words_of(data.name.split(".")[0]))
         except InputError as error:
             if not (ask and isinstance(error, Doubt)):
                 raise InputError(f"{name_of(data)}: {error}") from None

@@ -20,9 +20,11 @@ COLUMN_KEYS = (
 """The `[source]` keys that name columns, in the order in which they are written."""
 
 
-def guess(table: Table, columns: list[SampledColumn], given: Mapping[str, Any]) -> Guess:
+def guess(
+    table: Table, columns: list[SampledColumn], given: Mapping[str, Any], title: str
+) -> Guess:
     """Return a reading that agrees with the keys that are `given`, or raise a `Doubt`."""
-    found = Guess(table, columns, given)
+    found = Guess(table, columns, given, title)
     for key in COLUMN_KEYS:
         if key in given:
             names = given[key] if isinstance(given[key], list) else [given[key]]

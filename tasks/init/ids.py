@@ -10,6 +10,7 @@ from nestflow.tasks.init.columns import SampledColumn
 
 REPEATED = 1.3
 """With fewer rows for each text, a column names its rows and the repeats are namesakes."""
+_AMOUNTS = f"{words.OUTCOME}|{words.RESULT}|{words.CIRCUMSTANCE}"
 
 
 class Likeness(IntEnum):
@@ -47,7 +48,7 @@ def has_traits(column: SampledColumn, columns: Sequence[SampledColumn]) -> bool:
     if not column.is_count or column.distinct < 8 or column.repeats < 2:
         return False
     is_numbered = column.known.min() == 1 and column.known.max() == column.distinct
-    if not is_numbered or column.is_named(f"{words.OUTCOME}|{words.CIRCUMSTANCE}|{words.CALENDAR}"):
+    if not is_numbered or column.is_named(f"{_AMOUNTS}|{words.CALENDAR}"):
         return False
     traits = (c for c in columns[:100] if c is not column and c.is_trait_of(column))
     # A band of a score is fixed by the score too, but changes only a few times along it.
@@ -60,9 +61,7 @@ def _holds_codes(column: SampledColumn) -> bool:
     changes = np.count_nonzero(np.diff(column.codes))
     if column.distinct >= 50 and column.repeats >= 2 and changes < column.distinct:
         return True
-    if column.is_named(f"{words.OUTCOME}|{words.CIRCUMSTANCE}") and not column.is_named(
-        "trial|plot"
-    ):
+    if column.is_named(_AMOUNTS) and not column.is_named(f"trial|plot|{words.CODE}"):
         return False
     if column.is_row_number or column.mostly_matches(r"^0\d+$"):
         return True

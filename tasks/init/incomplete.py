@@ -31,7 +31,8 @@ def complete(found: Guess) -> bool:
 
 def _doubt_uncertainty(numbers: Columns) -> None:
     """Stop at an estimate beside something that is not quite its standard error."""
-    estimates = named("estimate", numbers)
+    # Among very many columns, a mean and a spread are seldom of one thing.
+    estimates = named("estimate", numbers) if len(numbers) <= 20 else []
     for key, spread in (("standard_error", "standard_deviation"), ("variance", "variance")):
         if estimates and (spreads := fitting(spread, numbers)) and not spreads[0].is_count:
             keys = {"estimate": estimates[0].reference, key: spreads[0].reference}

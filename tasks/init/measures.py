@@ -11,6 +11,7 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Doubt, Guess, Reply, named, offers
 from nestflow.tasks.init.columns import SampledColumn
+from nestflow.tasks.init.evidence import is_in_title
 from nestflow.tasks.phrases import quoted
 
 Columns = Sequence[SampledColumn]
@@ -156,6 +157,8 @@ def _holds(
 
 
 def _take_one(found: Guess, key: str, columns: Columns, why: str) -> None:
+    if len(titled := [column for column in columns if is_in_title(found, column)]) == 1:
+        columns = titled
     if len(columns) > 1:
         raise Doubt(f"Which column holds the {key.replace('_', ' ')}?", offers(key, columns))
     found.take(key, columns[0], why)

@@ -1,5 +1,6 @@
 """How much a column of numbers looks like the outcome, and not like its circumstances."""
 
+import re
 from enum import IntEnum
 
 import numpy as np
@@ -8,6 +9,7 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Guess, named
 from nestflow.tasks.init.columns import SampledColumn
+from nestflow.tasks.init.evidence import challengers, clear_leader, weigh
 from nestflow.tasks.init.ids import REPEATED
 
 _MOST_COMPARED = 16
@@ -29,12 +31,37 @@ def promises(found: Guess, numbers: list[SampledColumn]) -> dict[SampledColumn, 
     return ranks | dict.fromkeys(_settings(found, ranks), Promise.CIRCUMSTANCE)
 
 
+def likeliest_first(found: Guess, ranks: dict[SampledColumn, Promise]) -> list[SampledColumn]:
+    """Return every column, in the order in which to offer them."""
+    points = weigh(found, _contenders(ranks, []))
+    return sorted(ranks, key=lambda c: (c not in points, -points.get(c, 0), -ranks[c]))
+
+
+def _contenders(
+    ranks: dict[SampledColumn, Promise], chosen: list[SampledColumn]
+) -> list[SampledColumn]:
+    """Return the columns that nothing rules out. Of codes and answers, a name must speak."""
+    amounts = _without_copies([column for column in ranks if ranks[column] >= Promise.POSSIBLE])
+    codes = [c for c in ranks if ranks[c] == Promise.CODED]
+    kept = {*chosen, *amounts, *(c for c in codes if c.is_boolean or c.is_named(words.RESULT))}
+    return [column for column in ranks if column in kept]
+
+
 def shortlist(found: Guess, ranks: dict[SampledColumn, Promise]) -> list[SampledColumn]:
     """Return the outcome, or the columns among which the table doesn't decide."""
     top = max(ranks.values())
-    best = _finest(_without_copies([column for column in ranks if ranks[column] == top]))
+    candidates = _without_copies([column for column in ranks if ranks[column] == top])
+    best = _finest(candidates)
     coded = [column for column in ranks if ranks[column] == Promise.CODED]
-    return _likeliest(found, best, coded) if top == Promise.POSSIBLE else best
+    if top == Promise.POSSIBLE:
+        best = _likeliest(found, best, coded)
+    if top < Promise.CODED:
+        return best
+    if len(best) > 1:
+        leader = clear_leader(weigh(found, [c for c in ranks if c in {*candidates, *best}]))
+        best = [leader] if leader else best
+    points = weigh(found, _contenders(ranks, best))
+    return best if len(best) > 1 else best + challengers(points, best[0])
 
 
 def _promise(column: SampledColumn, unit: SampledColumn) -> Promise:
@@ -51,11 +78,16 @@ def _promise(column: SampledColumn, unit: SampledColumn) -> Promise:
         return Promise.NAMED
     if relations.is_set_by_design(column, unit) or (column.is_laid_out and column.repeats > 2):
         return Promise.CIRCUMSTANCE
-    if relations.is_serial(column, unit):
+    if relations.is_serial(column, unit) or _holds_years(column):
         return Promise.CIRCUMSTANCE
     is_coded = column.is_count and column.distinct <= min(6, len(column.codes) / 5)
     is_coded = is_coded and not named("events", [column])
     return Promise.CODED if column.is_binary or is_coded else Promise.POSSIBLE
+
+
+def _holds_years(column: SampledColumn) -> bool:
+    is_recent = column.is_count and column.known.min() >= 1900 and column.known.max() <= 2050
+    return bool(is_recent and column.repeats >= 5)
 
 
 def _likeliest(
@@ -99,6 +131,8 @@ def _settings(found: Guess, ranks: dict[SampledColumn, Promise]) -> list[Sampled
 
 def _without_copies(columns: list[SampledColumn]) -> list[SampledColumn]:
     """Of columns that say the same, as a wage, its log and its band do, keep the first."""
+    names = {column.words for column in columns}
+    columns = [c for c in columns if not names & _sources_by_name(c)]
     if len(columns) > _MOST_COMPARED:
         return columns
     return [
@@ -106,6 +140,12 @@ def _without_copies(columns: list[SampledColumn]) -> list[SampledColumn]:
         for place, column in enumerate(columns)
         if not any(relations.is_recoding(column, earlier) for earlier in columns[:place])
     ]
+
+
+def _sources_by_name(column: SampledColumn) -> set[str]:
+    """Return what a column may be made from: "wage" for "lwage", "log_wage" or "wagesq"."""
+    matches = (re.fullmatch(pattern, column.words) for pattern in words.DERIVED)
+    return {match[1] for match in matches if match}
 
 
 def _finest(columns: list[SampledColumn]) -> list[SampledColumn]:
@@ -116,7 +156,7 @@ def _finest(columns: list[SampledColumn]) -> list[SampledColumn]:
         # Counts of events have few values too, but crowd at the low end.
         is_skewed = column.is_count and column.known.min() <= 1
         is_skewed = is_skewed and column.known.mean() > 1.15 * np.median(column.known)
-        is_named = column.is_named(f"{words.OUTCOME}|{words.ROLES['events'][1]}")
+        is_named = column.is_named(f"{words.OUTCOME}|{words.RESULT}|{words.ROLES['events'][1]}")
         return 4 * column.distinct <= finest.distinct and not (is_skewed or is_named)
 
     may_be_id = finest.is_count and finest.repeats == 1 and len(finest.codes) >= 100

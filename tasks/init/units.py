@@ -22,6 +22,7 @@ def choose_unit(found: Guess, *, may_be_single: bool) -> None:
     ranks |= {c: Likeness.POSSIBLE for c in ranks if not ranks[c] and has_traits(c, found.free)}
     able = [column for column, rank in ranks.items() if rank and column.distinct > 1]
     able = _without_synonyms(able or [c for c, rank in ranks.items() if rank], ranks)
+    able = [column for column in able if not _numbers_members(column, able)]
     repeated = [column for column in able if column.repeats >= REPEATED]
     naming = [column for column in able if column not in repeated]
     time = found.column("time")
@@ -30,6 +31,9 @@ def choose_unit(found: Guess, *, may_be_single: bool) -> None:
     )
     best = max(naming, key=lambda c: (ranks[c], c.repeats == 1, not c.is_numeric), default=None)
     if best and not is_panel and _names_units(best, repeated, ranks, may_be_single):
+        if ranks[best] == Likeness.ROW_NUMBER:
+            # Any words that differ on every row, even months, say more than its number.
+            best = next((c for c in found.free if not c.is_numeric and c.repeats == 1), best)
         found.take("unit", _with_namesakes_apart(best, able), "it names each row")
     elif "estimate" in found.roles and not is_panel and (cells := _cells(repeated, ranks)):
         found.take("unit", cells, "together they name each row")
@@ -66,6 +70,14 @@ def _without_synonyms(
         elif ranks[twin] > Likeness.ATTRIBUTE:
             ranks[twin] = max(ranks[twin], ranks[column])
     return sorted(kept, key=columns.index)
+
+
+def _numbers_members(column: SampledColumn, others: Sequence[SampledColumn]) -> bool:
+    """Return whether a column only tells apart the rows of each school, clinic or the like."""
+    if not column.is_named(words.MEMBER) or column.repeats < REPEATED:
+        return False
+    bodies = (other for other in others if other.is_named(words.BODY))
+    return any(_thins_out(column, body) for body in bodies)
 
 
 def _names_units(
@@ -171,8 +183,15 @@ def _other_codes(best: SampledColumn, others: list[SampledColumn]) -> list[Sampl
 
 def _counts_within(column: SampledColumn, group: SampledColumn) -> bool:
     """Return whether a column numbers each group's rows anew, as pupil 1 is in every class."""
-    if not column.is_count or column.pairs_with(group) < 0.98 * len(column.codes):
-        return False
-    # Where groups differ in size, only the largest reach the high numbers.
-    thins_out = correlation(column.numbers, np.bincount(column.codes)[column.codes]) < -0.5
-    return thins_out or np.sum(column.known == 1) == group.distinct
+    starts_at_one = np.sum(column.known == 1) == group.distinct
+    return _thins_out(column, group) or (starts_at_one and _is_once_in(column, group))
+
+
+def _thins_out(column: SampledColumn, group: SampledColumn) -> bool:
+    """Return whether only the largest groups reach a column's high numbers."""
+    rows = np.bincount(column.codes)[column.codes]
+    return _is_once_in(column, group) and correlation(column.numbers, rows) < -0.5
+
+
+def _is_once_in(column: SampledColumn, group: SampledColumn) -> bool:
+    return column.is_count and column.pairs_with(group) >= 0.98 * len(column.codes)

@@ -9,7 +9,7 @@ from nestflow.tasks.init.choices import Doubt, Guess, Reply, named, offers
 from nestflow.tasks.init.columns import SampledColumn
 from nestflow.tasks.init.ids import REPEATED
 from nestflow.tasks.init.measures import quantities
-from nestflow.tasks.init.outcomes import Promise, promises, shortlist
+from nestflow.tasks.init.outcomes import Promise, likeliest_first, promises, shortlist
 from nestflow.tasks.phrases import listed, quoted
 
 SHARPE = 'these look like returns; "normal" gives their means'
@@ -50,16 +50,18 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Reply]) -> None
     if len(best) == 2 and weights and not weights[0].is_named("weight|wt"):
         best = [column for column in best if column not in weights] or best
     if len(best) > 1 or (ranks[best[0]] <= Promise.CIRCUMSTANCE and len(numbers) > 1):
-        ordered = sorted(numbers, key=lambda c: (-ranks[c], c.words[-1:].isdigit()))
         question = "Which column is the measurement?"
         if unit.repeats < REPEATED:
             question = (
                 "Each unit has one row, and its columns look neither like replicates nor like an "
                 f"estimate and its error, or a count and its total. {question}"
             )
-        raise Doubt(question, also + offers("value", ordered))
+        raise Doubt(question, also + offers("value", likeliest_first(found, ranks)))
     worded = [c for c in found.free if not c.is_numeric and c.is_named(words.OUTCOME)]
-    if worded and top < Promise.NAMED and len(numbers) > 1:
+    is_design = top <= Promise.CIRCUMSTANCE and relations.is_set_by_design(best[0], unit)
+    if is_design:
+        worded += [c for c in found.free if _is_answer(c, unit)]
+    if worded and top < Promise.NAMED and (len(numbers) > 1 or is_design):
         raise Doubt(
             f"{quoted(worded[0].name)} looks like the outcome, but holds words. To use it, write "
             "it as numbers, or as yes and no. Or is another column the measurement?",
@@ -73,6 +75,12 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Reply]) -> None
     is_timed_return = "time" in found.roles and best[0].is_named(words.RETURNS)
     if weights and weights != best and is_plain and not is_timed_return and _is_normal(found):
         found.take("weight", weights[0], "by its name")
+
+
+def _is_answer(column: SampledColumn, unit: SampledColumn) -> bool:
+    """Return whether a column holds a few words that change within units, and by no design."""
+    is_few = not column.is_numeric and 1 < column.distinct <= 7
+    return is_few and not (column.is_trait_of(unit) or column.is_laid_out)
 
 
 def _is_normal(found: Guess) -> bool:

@@ -17,6 +17,7 @@ TIME = _ending("date|time|timestamp|datetime|period|month|year|yr|quarter|week|d
     "|yearid|caldt|yyyymm(dd)?|t"
 )
 CALENDAR = _holding("date|timestamp|datetime|month|year|yr|quarter|qtr|weekday|dow|season")
+STEP = r"(day|week|wk|month|year|visit|wave|round) ?\d+"
 ROW_NUMBER = r"|x|row ?(names?|number|id)?|index|unnamed 0|obs|observation|no|#|rk|rank"
 
 _THINGS = (
@@ -30,10 +31,13 @@ _THINGS = (
     "animal|rat|mouse|rabbit|dog|cow|pig|chick|bird|tree|plant|herd|litter|brood|nest|sire|dam|farm|"
     "batch|lot|machine|device|sensor|study|experiment|term|cluster|"
     "country|state|county|district|province|municipality|area|village|neighbou?rhood|commune|"
-    "prof(essor)?|physician|nurse|therapist|interviewer|institution|ward|cage|pen|tank|colony"
+    "prof(essor)?|physician|nurse|therapist|interviewer|institution|ward|pair|cage|pen|tank|colony"
 )
 ID = _ending("id|idnum|identifier") + "|id .*|permno|isin|cusip|crsp fundno|gvkey|fips|urn|nr"
 UNIT = rf"{ID}|{_ending(_THINGS)}( ?(id|code|no|nr|num|number|name))?"
+MEMBER = "(student|pupil|child|patient|employee|worker|resident)( ?(id|no|nr|num|number))?"
+BODY = "(school|class|classroom|hospital|clinic|ward|cent(er|re)|firm|company|household)( ?id)?"
+"""What a member belongs to, and may be numbered within."""
 CODE = _ending("code|no|nr|num|number|key") + "|.*(code|num)"
 LABEL = r".*(name|label|title)"
 SECURITY = _holding("ticker|symbol|permno|isin|cusip|fund|stock|scheme|security|coin")
@@ -62,6 +66,36 @@ AMOUNT = _ending("price|sales|wages?|salary|earnings|fare|rent") + "( (med|media
 """Usually what a survey is about, but in a panel only one series of several."""
 SIZE = _ending("popn?|population|assets|employees|enroll?(ment)?")
 """How large a thing is, which explains an outcome more often than it is one."""
+RESULT = (
+    _holding(
+        # Business and the web.
+        "sales|revenues?|profits?|margin|turnover|expenditures?|invest(ment)?|"
+        "wages?|salary|earnings|.?output|production|productivity|orders|bookings|purchases|"
+        "consumption|demand|satisfaction|csat|nps|engagement|retention|clicks|views|ctr|"
+        "delay|latency|wait|throughput|downtime|defects|errors|complaints|"
+        # Health and society.
+        "life ?exp(ectancy)?|mortality|deaths|fatalities|accidents|crimes?|cases|claims|visits|"
+        "los|stay|pain|severity|symptoms|[sd]?bp|systolic|pressure|glucose|hba1c|cholesterol|fev1?|"
+        # Schools and sport.
+        r"marks?|gpa|maths?\d?|read(ing)?\d?|.?iq|accuracy|performance|points|pts|goals|speed|rt|"
+        # The lab and the field.
+        "conc|concentration|absorbance|intensity|signal|activity|expression|viability|strength|"
+        "hardness|thickness|purity|growth|gain|biomass|abundance|richness|uptake"
+    )
+    + "|(.* )?rate|.*rte"
+)
+"""What units are often compared on. Any of them may also explain another column."""
+BACKGROUND = (
+    SIZE
+    + "|.*pop|"
+    + _holding(
+        "size|area|acres|density|capacity|staff|capital|tax(e?s)?|cpi|deflator|"
+        "temp|temperature|rain(fall)?|precip(itation)?|humidity|wind|elevation|altitude|budget"
+    )
+)
+"""What a table more often holds to explain an outcome."""
+DERIVED = (r"[lgd](\w{4,})", r"(?:ln|log|sqrt) ?(.+)", r"(.+?) ?(?:sq|squared|log)")
+"""A log, growth, difference or square, around the name of its source."""
 HEAD_COUNT = _holding("n|count")
 SUCCESS = (
     r"(is )?(success|converted|conversion|clicked|died|dead|death|survived|correct|passed|pass|"
@@ -70,7 +104,7 @@ SUCCESS = (
 CIRCUMSTANCE = _holding(
     "age|sex|gender|male|female|race|time|days?|weeks?|hour|period|visit|wave|occasion|session|"
     "trial|round|order|rank|dose|treatment|treat|trt|treated|group|block|rep|replicate|plot|row|"
-    "col|column|base|baseline|prior|pre|pretest|lat|latitude|lon|long|longitude|zip|yob|ses|"
+    "col|column|(row|col)pos|base|baseline|prior|pre|pretest|lat|latitude|lon|long|longitude|zip|yob|ses|"
     "educ|education|exper|experience|tenure|urban|rural|married|ethnicity|hispanic|minority|"
     "initial|lag|lagged|residuals?|resid|fitted|cent(e?red)"
 )
@@ -110,10 +144,10 @@ ROLES = {
     "value": (_holding("mean|avg|average") + "|mi?", OUTCOME),
     "standard_deviation": (_holding("sdi?|std|st ?dev|std ?dev|standard deviation") + "|sigma|s",),
     "count": (rf"{_SIZE}|ni|votes|freq|frequency", r"(n|num|number) .*|.* (n|count)"),
-    "hits": (r"h|hits|xi", _ending(f"n?({_SUCCESSES}|{_EVENTS})"), "[rxyk]|count"),
+    "hits": (r"h|hits?|xi", _ending(f"n?({_SUCCESSES}|{_EVENTS})"), "[ryk]|count", "x"),
     "trials": (
-        r"ab|at ?bats|ni?|trials",
-        _ending("attempts|attempted|total|visitors|impressions|patients|tested|at risk")
+        r"ab|at ?bats?|ni?|trials",
+        _ending("attempts|attempted|tot(al)?|visitors|impressions|patients|tested|at risk")
         + f"|{_ending(_CASELOAD)}"
         + rf"|{_SIZE}|m|visits|sessions|games|shots|operations|births",
         _ending("popn?|population|people|residents"),

@@ -66,9 +66,12 @@ def replicates(found: Guess, *, is_numbered: bool) -> list[SampledColumn]:
     time = found.column("time")
     groups = [c for c in ids if c.repeats >= REPEATED and likeness(c) >= Likeness.POSSIBLE]
     is_panel = time is not None and any(not time.is_trait_of(column) for column in groups)
+    is_named = any(likeness(column) > Likeness.ROW_NUMBER for column in naming)
+    if is_named and len(numbers) > 2 and all(c.is_named(words.STEP) for c in numbers):
+        # Week 1, week 2 and so on may drift far apart, and a date beside them is only their start.
+        return numbers
     if not naming or is_panel or len(numbers) < 2:
         return []
-    is_named = any(likeness(column) > Likeness.ROW_NUMBER for column in naming)
     if is_numbered:
         stems = Counter(map(stem_of, numbers))
         series = [column for column in numbers if stems[stem_of(column)] > 1]

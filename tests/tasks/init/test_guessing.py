@@ -245,9 +245,9 @@ DOUBTFUL = {
         "--value temp",
     ),
     "ids that restart in groups of unlike size": (
-        {"pupil": [*range(1, 19), *range(2, 8), *range(1, 5), 1, 2], "score": EFFECT}
-        | {"school": np.repeat(list("abcd"), [18, 6, 4, 2])},
-        "--unit school",
+        {"animal": [*range(1, 19), *range(2, 8), *range(1, 5), 1, 2], "score": EFFECT}
+        | {"farm": np.repeat(list("abcd"), [18, 6, 4, 2])},
+        "--unit farm",
     ),
     "a series for each category": (
         {"state": np.repeat(list("abcde"), 6), "year": [2019, 2020] * 15}
