@@ -25,7 +25,6 @@ trials = "at_bats"
 [model]
 family = "binomial"
 methods = ["auto", "nest"]
-half_life = "auto"
 
 [evaluate]
 holdout_last = 1
