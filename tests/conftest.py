@@ -32,7 +32,7 @@ def pytest_unconfigure():
 SERVERS = {"prefect_server", "serverless", "postgres_port", "s3_port"}
 WHOLE_STUDIES = (
     *("tests/flows/", "tests/tasks/run/", "tests/tasks/report/", "tests/tasks/sources/"),
-    *("tests/tasks/test_notify.py", "tests/test_docs.py"),
+    *("tests/tasks/test_notify.py", "tests/test_docs.py", "tests/test_examples.py"),
 )
 
 
