@@ -60,8 +60,8 @@ class CountFamily(Family):
         if self.can_rank(summary):
             return None
         return (
-            "No unit had an event, or none had anything else. So the units can't be ranked, and "
-            "each one's limits rest on its own count alone."
+            "No unit had an event, or every trial was a hit. So the units can't be ranked, and "
+            "each one's interval rests on its own count alone."
         )
 
     def can_rank(self, training: "Summary") -> bool:

@@ -23,9 +23,13 @@ def notes(model: CountModel, net: NetRows) -> tuple[str, ...]:
         parts = "periods" if model.pooling.is_forecast else "rows"
         times = f"{ratio:.2f}" if ratio < 10 else f"{ratio:,.0f}"
         sentences.append(
-            f"A unit's {parts} differ by more than the luck of counts: on average they have "
-            f"{times} times that variance. The estimates and intervals allow for it"
-            + (", but with so much the intervals may be too narrow." if ratio > _SEVERE else ".")
+            f"A unit's {parts} differ from each other more than luck alone would make them "
+            f"({times} times the variance). The estimates and intervals allow for that"
+            + (
+                ", but the excess is so large that the intervals may be too narrow."
+                if ratio > _SEVERE
+                else "."
+            )
         )
     if n_odd := np.count_nonzero(net.excess):
         sentences.append(
@@ -38,8 +42,9 @@ def notes(model: CountModel, net: NetRows) -> tuple[str, ...]:
     information = np.median(counts.worth(net.likely) * rows.law.variance(net.likely))
     if error**2 > 1 / (information + 1 / model.pooling.rough.variance) / 4:
         sentences.append(
-            "All units rise and fall together from period to period, typically by "
-            f"{np.expm1(error):.0%} more than was foreseen. The intervals leave that out."
+            "All units rise and fall together from period to period, and forecasts of that "
+            f"typically miss by {np.expm1(error):.0%}. The intervals leave that out, so next "
+            "period's true values may miss them more often."
         )
     return tuple(sentences)
 

@@ -131,24 +131,31 @@ class Adjustment:
         for levels in self.factors:
             if not levels.variance and np.count_nonzero(levels.weight) > 1:
                 yield (
-                    f"The levels of `{levels.term}` differ no more than luck would make them, so "
-                    "nothing is taken out for it."
+                    f"The effects of the labels in `{levels.term}` differ no more than luck would "
+                    "make them, so nothing is taken out for it."
                 )
             elif levels.variance and _lies_within_periods(rows, levels.term):
                 yield (
-                    f"Each level of `{levels.term}` lies within one period, so the periods' shocks "
-                    "are taken out with it. The estimates are for a typical level."
+                    f"Each label in `{levels.term}` occurs in one period only, so what all units "
+                    "shared in a period is taken out with it. The estimates are for a typical "
+                    "label."
                 )
         if n_wild:
-            yield f"{n_wild:,} of the units had a wild value, and so no say in the effects."
+            yield (
+                f"{n_wild:,} of the units had a wild value, so they weren't used to work out the "
+                "effects of the controls and factors."
+            )
         if not has_converged:
-            yield "Few rows link the factors' levels, so their effects are approximate."
+            yield (
+                "Few units share the same labels of the `factors`, so the labels are hard to "
+                "compare and their effects are approximate."
+            )
         if (
             self.slopes
             and np.quantile(self._slope_doubt(rows) * rows.total(rows.weight), 0.9) > 0.5
         ):
             yield (
-                "The controls vary much less within units than between them, so their slopes are "
+                "The controls vary much less within units than between them, so their effects are "
                 "uncertain, and the ranking with them. The intervals allow for that. A control "
                 "that mostly describes the unit belongs in `covariates`."
             )

@@ -64,8 +64,8 @@ def check_terms(rows: Rows) -> tuple[str, ...]:
 def check_groups(groups: dict[str, Factor]) -> tuple[str, ...]:
     """Return notes on the covariates that are labels."""
     return tuple(
-        f"`{name}` is missing for {np.sum(group.codes < 0):,} of {len(group.codes):,} units, "
-        "which are pulled toward the whole."
+        f"`{name}` is missing for {np.sum(group.codes < 0):,} of {len(group.codes):,} units, so "
+        "those are pulled toward the average of all units."
         for name, group in groups.items()
         if np.any(group.codes < 0)
     )
@@ -122,8 +122,9 @@ def _require_independence(within: dict[str, Floats], weight: Floats) -> None:
 
 def _trends(within: dict[str, Floats], time: Floats) -> list[str]:
     return [
-        f"Within units, `{name}` moves in step with time, so its slope also holds any trend that "
-        f"all units share. The estimates are for the average `{name}`, not for the next period's."
+        f"Within units, `{name}` moves in step with time, so its effect also includes any trend "
+        f"that all units share. The estimates are for the average `{name}`, not for the next "
+        "period's."
         for name, column in within.items()
         if (column @ time) ** 2 > _IN_STEP * (column @ column) * (time @ time)
     ]
@@ -136,22 +137,23 @@ def _far_out(name: str, values: Floats) -> list[str]:
         return []
     return [
         f"A few far-out values of `{name}`, such as {values[distance.argmax()]:g}, decide its "
-        "slope. Blank them if they stand for a missing value, or else use its logarithm."
+        "effect. Blank them if they stand for a missing value, or else use its logarithm."
     ]
 
 
 def _require_crossing(name: str, factor: Factor, rows: Rows, strata: Strata) -> None:
     if determines(rows.unit, factor.codes):
         raise InputError(
-            f"Each unit has one level of the factor `{name}`, so its effect can't be told from "
-            "the units' own. Move it to `covariates`, which pulls units toward their own kind."
+            f"Each unit has just one label of the factor `{name}`, so its effect can't be told "
+            "from the units' own. Move it to `covariates`, which pulls units toward their own "
+            "kind."
         )
     if determines(factor.codes, rows.unit):
-        advice = "Leave it out, or pool the rows of each level into one."
+        advice = "Leave it out, or combine the rows of each label into one."
         if rows.is_treatment is not None:
             advice = "If it pairs the rows, estimate the mean of the pairs' differences instead."
         raise InputError(
-            f"Each level of the factor `{name}` is seen in one unit only, so taking it out would "
+            f"Each label of the factor `{name}` is seen in one unit only, so taking it out would "
             f"take out the units' own differences. {advice}"
         )
     if rows.is_treatment is not None and (
@@ -159,5 +161,5 @@ def _require_crossing(name: str, factor: Factor, rows: Rows, strata: Strata) -> 
     ):
         raise InputError(
             f"The effect of the factor `{name}` can't be told from the treatment's. That needs a "
-            "level seen in both groups, and a unit with two levels in one group. Leave it out."
+            "label seen in both groups, and a unit with two labels in one group. Leave it out."
         )

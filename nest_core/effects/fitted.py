@@ -41,8 +41,8 @@ class FittedEffects:
     def notes(self) -> tuple[str, ...]:
         notes = () if self.adjustment is None else tuple(self.adjustment.notes)
         return notes + tuple(
-            f"The kinds in `{levels.term}` differ no more than luck would make them, so they "
-            "don't move the estimates."
+            f"Units with different labels in `{levels.term}` differ no more than luck would make "
+            "them, so that column doesn't move the estimates."
             for levels in (self.kinds.columns if self.kinds else ())
             if not levels.variance
         )

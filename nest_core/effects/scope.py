@@ -41,8 +41,9 @@ def _refusal(rows: Rows, method: Method) -> str:
     family = rows.family
     if family.rate_of is None:
         return (
-            f'The family "{family.name}" takes no `controls` or `factors`, since effects don\'t '
-            "add to what it estimates. Leave them out, or adjust the values first."
+            f'The family "{family.name}" takes no `controls` or `factors`, since their effects '
+            "can't be subtracted from what it estimates. Leave them out, or adjust the values "
+            "first."
         )
     if rows.is_treatment is not None:
         return (

@@ -154,13 +154,13 @@ class Family:
             return None
         if degrees:
             return (
-                f"The noise rests on only {degrees:.0f} degree{'s' * int(degrees > 1)} of freedom: "
-                "too few repeated values to tell it from real differences, so the raw values are "
-                "kept."
+                f"The units have only {degrees:.0f} repeat measurement{'s' * int(degrees > 1)} "
+                "between them. That is too few to tell luck from real differences, so the raw "
+                "values are kept."
             )
         return (
-            "No unit has two different values, so noise can't be told from real differences "
-            "and the raw values are kept."
+            "No unit has two different values, so luck can't be told from real differences and "
+            "the raw values are kept."
         )
 
     def moderated_variance(self, summary: "Summary") -> Floats:

@@ -41,11 +41,14 @@ def _restated(sample: Sample, family: Family) -> Sample:
 def why_not_shrunk(training: Summary, method: Method) -> str | None:
     """Say why a cohort has to keep its raw values, if it has to."""
     if not len(training):
-        return "No unit has enough replicates to fit."
+        return "No unit has enough measurements for an estimate."
     if not method.shrinks:
         return None
     if len(training) < MIN_UNITS:
-        return f"Shrinkage needs {MIN_UNITS} units or more, so the raw values are kept."
+        return (
+            f"It takes {MIN_UNITS} units or more to learn what is usual, so the raw values are "
+            "kept."
+        )
     return training.family.why_not_shrunk(training)
 
 

@@ -18,26 +18,31 @@ class Status(StrEnum):
     MISSING_GROUP = "missing_group"
 
 
+NO_RATIO = " It has no Sharpe ratio."
 MEANINGS = {
     Status.OK: "Estimated as usual.",
     Status.ONE_REPLICATE: (
-        "It has one replicate, so its variance is the cohort's. It has no Sharpe ratio."
+        "It has one measurement, so its noise is judged from the other units'." + NO_RATIO
     ),
     Status.ZERO_VARIANCE: (
-        "Its replicates are all equal, up to rounding, so its variance is the cohort's. "
-        "It has no Sharpe ratio."
+        "Its measurements are all equal, up to rounding, so its noise is judged from the other "
+        "units'." + NO_RATIO
     ),
     Status.OUTLIER: (
-        "Its mean or variance is far from every other unit's. It doesn't affect their estimates; "
-        "check its rows."
+        "Its average or its spread is far from every other unit's. It doesn't affect their "
+        "estimates; check its rows."
     ),
-    Status.EXACT: "Its standard error is zero, so its estimate is kept.",
+    Status.EXACT: "Its standard error is zero, so its raw value is kept.",
     Status.NO_INFORMATION: "Its data carry no weight, so it gets the usual value for its cohort.",
-    Status.TOO_FEW_REPLICATES: "It has fewer replicates than the minimum, and no estimate.",
-    Status.NOT_SHRUNK: (
-        "The cohort has too few units, or too few with a variance, to learn from. "
-        "The estimate is the raw value."
+    Status.TOO_FEW_REPLICATES: (
+        "It has fewer measurements than `min_replicates` asks for, so it gets no estimate."
     ),
-    Status.NOT_CONVERGED: "The method's solver stopped early, so the estimate is approximate.",
+    Status.NOT_SHRUNK: (
+        "There are too few units, or too few repeated measurements, to learn from. The estimate "
+        "is the raw value."
+    ),
+    Status.NOT_CONVERGED: (
+        "The calculation stopped before it settled, so the estimate is approximate."
+    ),
     Status.MISSING_GROUP: "It has no rows in one of the two groups, and so no difference.",
 }

@@ -56,25 +56,25 @@ def judge(
     if (test() if test else chance_of_spread(summary)) > _SIGNIFICANCE:
         return Verdict(
             "indistinguishable",
-            "These units can't be told apart: they differ no more than luck would make them, "
-            "so a ranking would be noise.",
+            "These units can't be told apart: they differ no more than luck would make them, so "
+            "don't rank them.",
             validation,
         )
     if validation is not None:
         return _from_held_out(validation)
     if expected_gain is None:
-        return Verdict("unchecked", "The estimates weren't checked against held-out data.")
+        return Verdict("unchecked", "The estimates weren't tested on data hidden from them.")
     share = f"about {expected_gain:.0%}" if expected_gain < 0.9 else "over 90%"
     return Verdict(
         "unchecked",
-        f"If the noise is as the model assumes, the estimates have {share} less "
-        "squared error than the raw values. That wasn't checked against held-out data.",
+        f"In theory the estimates have {share} less squared error than the raw values. That "
+        "wasn't tested on data hidden from them.",
     )
 
 
 def _from_held_out(validation: Validation) -> Verdict:
     ratio, error = validation.relative_error, validation.standard_error
-    held = "later periods" if "periods" in validation.scheme else "held-out replicates"
+    held = "later periods" if "periods" in validation.scheme else "data hidden from them"
     aim = "find the units' true values" if validation.is_net_of_noise else "predict new data"
     margin = f" (give or take {max(error, 0.01):.0%})" if error < 1 and ratio < 2 else ""
     if 1 - ratio > max(_CLEAR_STANDARD_ERRORS * error, _LEAST_GAIN):
@@ -83,8 +83,8 @@ def _from_held_out(validation: Validation) -> Verdict:
     else:
         kind, share = "no_gain", f"{ratio:.0%} of" if ratio < 2 else "over twice"
         sentence = (
-            f"Shrinkage doesn't clearly help here: tested on {held}, the estimates {aim} with "
-            f"{share} the raw values' squared error{margin}."
+            f"The estimates aren't clearly better than the raw values. Tested on {held}, they "
+            f"{aim} with {share} the raw values' squared error{margin}."
         )
     return Verdict(kind, f"{sentence} {_about_the_ends(validation.gap_found)}", validation)
 
@@ -94,9 +94,12 @@ def _about_the_ends(found: float | None) -> str:
     if found is None:
         return f"The test was too noisy to tell how much of {gap} is real."
     if found < 0.05:
-        return f"None of {gap} showed up in that test, so don't trust the ends."
+        return f"None of {gap} showed up in that test, so don't trust who is first or last."
     if found > 1.5:
-        return f"All of {gap} showed up in that test, and more: the estimates may be too close."
+        return (
+            f"All of {gap} showed up in that test, and more: the units may differ more than the "
+            "estimates say."
+        )
     if found > 0.95:
         return f"All of {gap} showed up in that test."
     return f"About {round(found, 1) or found:.0%} of {gap} showed up in that test."

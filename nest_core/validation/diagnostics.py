@@ -58,9 +58,9 @@ def contradictions(summary: Summary) -> tuple[str, ...]:
     if np.log(max(share, 1e-9)) > min(np.log(_TOO_ALIKE), -4 * 1.2 / np.sqrt(n) - 1 / n):
         return ()
     return (
-        f"The units' values spread only {share:.0%} as widely as their noise alone would make "
-        "them. The noise may be overstated, as when a standard deviation is given for a standard "
-        "error, or the units may share it. The estimates may then be shrunk too far.",
+        f"The units' values spread only {share:.0%} as widely as luck alone would make them. "
+        "Their noise may be overstated, as when a standard deviation is given for a standard "
+        "error, or they may share the same luck. The estimates may then be too close together.",
     )
 
 

@@ -54,7 +54,10 @@ def choose_half_life(history: Rows, settings: Settings) -> HalfLifeChoice:
         for loss in losses
     ]
     if min(bounds) >= 0:
-        note = "No half-life clearly beat equal weights in backtests, so all periods count equally."
+        note = (
+            "Counting old periods for less didn't clearly improve the forecasts, so there is no "
+            "half-life and all periods count equally."
+        )
         return HalfLifeChoice(None, tried, (note,))
     clear = [
         (error, life) for error, life, bound in zip(errors, grid, bounds, strict=True) if bound < 0

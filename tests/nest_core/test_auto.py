@@ -61,7 +61,7 @@ def test_under_normal_noise_auto_costs_next_to_nothing_and_knows_its_gain():
 def test_units_far_apart_get_the_verdict_that_shrinkage_does_not_help():
     verdict = fit(replicates(normal_table(spread=100).values)).verdict
     assert verdict.kind == "no_gain"
-    assert "doesn't clearly help" in verdict.sentence
+    assert "aren't clearly better" in verdict.sentence
 
 
 @pytest.mark.parametrize("is_summary", [True, False])
@@ -116,7 +116,8 @@ def test_a_noise_level_from_few_repeats_gives_no_false_confidence(n_repeated):
         rng = np.random.default_rng(seed)
         truth, unit = rng.normal(size=300), np.append(np.arange(300), np.arange(n_repeated))
         result = fit(Replicates(unit, rng.normal(truth[unit], 1)))
-        assert any("of freedom" in note for note in result.notes)
+        words = "only 1 repeat measurement " if n_repeated == 1 else "of freedom"
+        assert any(words in note for note in result.notes)
         covered.append(1 - np.mean((truth < result.lower) | (result.upper < truth)))
     assert np.mean(covered) > 0.92
 

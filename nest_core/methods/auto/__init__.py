@@ -10,32 +10,56 @@ from nest_core.methods.method import Method, Rule
 from nest_core.results.tuning import Tuning
 
 MEANINGS = {
-    "nest": "The estimate of the method nest.",
-    "pilot": "The same without its kernel step.",
-    "limited": "The same, kept within a standard deviation of the plain estimate.",
-    "spike": "A prior under which many true values are exactly zero.",
-    "robust": "Like linear, but it believes extreme values only as far as they tend to repeat.",
-    "moderated": "One normal prior, with each unit's moderated variance.",
-    "linear": "One normal prior, with one variance for all units.",
-    "raw": "The unit's own mean, weighted by recency where there is a half-life.",
-    "regression": "A regression of held-out replicates on the mean, quartiles and extremes.",
-    "unbiased": "The raw Sharpe ratio, less its small-sample bias.",
-    "steady": "The estimate of the unit's average so far, carried on by its drift.",
-    "filter": "A Kalman filter of the unit's lasting level and its drift.",
-    "scaled_filter": "That filter, with each unit's own noise.",
-    "robust_filter": "That filter, with wild replicates drawn in.",
-    "average": "The unit's own mean, less the shocks that all units shared.",
-    "latest": "The unit's latest value, less that period's shock.",
+    "nest": (
+        "Pulls each unit toward the values that are common among the units, in whatever pattern "
+        "they form."
+    ),
+    "pilot": "The method nest, without its last fine adjustment.",
+    "limited": "The method nest, kept close to a simple pull toward the average.",
+    "spike": "Expects many true values to be exactly zero, and pulls small ones there.",
+    "robust": (
+        "Pulls each unit toward the average, and believes extreme values only as far as they tend "
+        "to repeat."
+    ),
+    "moderated": (
+        "Pulls each unit toward the average, and further if its own measurements are noisy."
+    ),
+    "linear": "Pulls each unit toward the average, taking all units to be equally noisy.",
+    "raw": "The unit's own average. With a half-life, recent measurements count for more.",
+    "regression": (
+        "Predicts hidden measurements from the unit's average and its low, middle and high values."
+    ),
+    "unbiased": "The raw Sharpe ratio, corrected because short records overstate it.",
+    "steady": "The estimate of the unit's average so far, moved by how it has changed lately.",
+    "filter": "Follows each unit over time, and tells its lasting level from passing changes.",
+    "scaled_filter": "Follows each unit over time, and trusts noisy units less.",
+    "robust_filter": "Follows each unit over time, and tones down wild measurements.",
+    "average": "The unit's own average, less the ups and downs that all units shared.",
+    "latest": "The unit's latest value, less what all units shared in that period.",
     "centre": "The value of a typical unit.",
-    "mixture": "The unbiased ratio, under a mixture prior.",
-    "without_shock": "The unbiased ratio, less the luck of the fund's loading on the common shock.",
-    "market": "That, under a mixture prior that depends on the loading.",
-    "recent_market": "The same, with old periods counting for less.",
-    "momentum": "The recent ratio with the common shock left in, under a mixture prior.",
-    "exact": "The exact likelihood of the counts, under a flexible prior.",
-    "transform": "The method nest on the arcsine or square root, for units with large counts.",
-    "recent": "The same as exact, with old periods counting less and size ignored.",
-    "drift": "A Kalman filter of the counts, on the log or logit scale.",
+    "mixture": "The Sharpe ratio, pulled toward the ratios that are common among the funds.",
+    "without_shock": "The Sharpe ratio, less the luck that the fund had from the market's moves.",
+    "market": (
+        "The Sharpe ratio without the market's luck, pulled toward funds that follow the market "
+        "as much."
+    ),
+    "recent_market": (
+        "The recent Sharpe ratio without the market's luck, pulled toward funds that follow the "
+        "market as much."
+    ),
+    "momentum": (
+        "The recent Sharpe ratio with the market's moves left in, pulled toward the other funds'."
+    ),
+    "exact": (
+        "Pulls each rate toward the rates that are common among the units, and further if its "
+        "counts are small."
+    ),
+    "transform": "The method nest, adapted to rates, for units with large counts.",
+    "recent": (
+        "Pulls each rate toward the common ones, whatever the unit's size. Old periods count for "
+        "less."
+    ),
+    "drift": "Follows each unit's rate as it changes over time.",
 }
 _BLENDS = {"means": timed, "ratios": ratios, "differences": differences, "counts": counts}
 
@@ -44,7 +68,9 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     """Fit the candidates of the family's blend, and weigh them on held-out replicates."""
     family = sample.summary.family
     if family.blend is None:
-        return as_nest(sample, settings, f'It has no blend for the family "{family.name}"')
+        return as_nest(
+            sample, settings, f'It has no other method to try for the family "{family.name}"'
+        )
     return _BLENDS[family.blend].tune(sample, settings)
 
 

@@ -20,7 +20,10 @@ from nest_core.results.tuning import Tuning
 from nest_core.validation.folds import backtest_spans, some_units
 
 _FOLDS = 4
-_NO_BACKTEST = "Too few units are seen again to backtest, so `auto` held out random counts."
+_NO_BACKTEST = (
+    "Too few units appear in a later period to test a forecast, so `auto` was tested on a part of "
+    "the counts, hidden at random."
+)
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:

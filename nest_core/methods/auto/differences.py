@@ -28,13 +28,14 @@ _SLIGHT_SPIKE = 0.2
 _MOSTLY_ZERO = 0.8
 _SHARED_NOISE = (
     "Many units seem to differ. If they were all measured in the same few samples, as genes are, "
-    "chance differences between those samples look the same, and more finds are false than the "
-    "q-values say."
+    "a fluke in those samples can move many at once. More of the sure differences are then false "
+    "than the q-values say."
 )
 _NO_USE = "The covariates say little about the differences, so they weren't used."
 _NO_SPIKE = (
-    "The covariates say much about the differences, so estimates are pulled toward them and not "
-    "toward zero. If many are exactly zero, wrong signs are up to twice as likely as stated."
+    "The covariates say much about the differences, so each estimate is pulled toward what they "
+    "predict, not toward zero. If many true differences are exactly zero, a wrong direction is up "
+    "to twice as likely as `sign_error` says."
 )
 
 

@@ -54,8 +54,8 @@ def train(tuning: Tuning) -> Rule:
     prior = unpack(SpikeAndSlab, tuning.state["spike"])
 
     notes = (
-        f"About {prior.mass[0]:.0%} of the true values are zero, or too near it to tell. "
-        "An interval from 0 to 0 means the same.",
+        f"About {prior.mass[0]:.0%} of the true values are zero, or too near it to tell. An "
+        "interval from 0 to 0 marks a unit that is very likely one of them.",
     ) * bool(prior.mass[0] > 0.5)
 
     def rule(new: Sample) -> Estimates:

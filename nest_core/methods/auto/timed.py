@@ -24,8 +24,11 @@ from nest_core.results.tuning import Tuning
 from nest_core.results.verdict import chance_of_spread
 
 _TUNING_ROWS = 500_000
-_NO_BACKTEST = "There are too few periods to backtest, so `auto` "
-_NO_TIME = "The new units have no time, so neither shocks nor drift are allowed for."
+_NO_BACKTEST = "There are too few periods to test a forecast, so `auto` "
+_NO_TIME = (
+    "The new units have no time, so their estimates don't allow for good and bad periods, or for "
+    "change over time."
+)
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
@@ -49,7 +52,8 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     if validation is None:
         validation = None if drifts else steady.validation
         notes += (
-            _NO_BACKTEST + ("held out random replicates." if validation else "is unchecked."),
+            _NO_BACKTEST
+            + ("was tested on rows hidden at random." if validation else ("wasn't tested.")),
         )
     is_blended = drifts or chosen.weights["steady"] < 1
     blend = chosen.weights if is_blended else steady.blend
@@ -115,6 +119,7 @@ def _outlook_notes(fitted: Forecaster, outlooks: Outlooks) -> tuple[str, ...]:
     if fitted.outlook_error**2 <= np.median(outlooks.plain.variance) / 4:
         return ()
     return (
-        "All units rise and fall together from period to period, typically by "
-        f"{fitted.outlook_error:.2g} more than was foreseen. The intervals leave that out.",
+        "All units rise and fall together from period to period, and forecasts of that typically "
+        f"miss by {fitted.outlook_error:.2g}. The intervals leave that out, so next period's true "
+        "values may miss them more often.",
     )

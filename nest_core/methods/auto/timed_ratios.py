@@ -23,8 +23,13 @@ from nest_core.results.tuning import Tuning, Validation
 from nest_core.validation.folds import MOST_UNITS, Fold, later_periods, random_replicates
 from nest_core.validation.scoring import Scorecard, score
 
-UNCHECKED = "There is too little to hold out, so `auto` uses its cautious blend, unchecked."
-_NO_TIME = "The new units have no time, so the shock that funds share isn't allowed for."
+UNCHECKED = (
+    "There are too few returns to hide some for a test, so `auto` uses cautious settings, "
+    "unchecked."
+)
+_NO_TIME = (
+    "The new units have no time, so their estimates don't allow for the market's ups and downs."
+)
 _BACKTESTS, _FOLDS = 6, 4
 _MOST_ROWS = 500_000
 _STEADY = {"market": 1.0}

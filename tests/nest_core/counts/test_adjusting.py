@@ -287,4 +287,4 @@ def test_units_that_are_seen_in_one_period_each_are_checked_by_thinning():
     events, time = rng.poisson(rng.gamma(4, 0.5, 600)), np.arange(600) % 5
     result = fit(Replicates.poisson(np.arange(600), events, time=time))
     assert result.verdict.kind == "better"
-    assert "held out random counts" in result.notes[-1]
+    assert "counts, hidden at random" in result.notes[-1]

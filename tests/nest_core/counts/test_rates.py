@@ -217,7 +217,7 @@ def test_rows_that_vary_beyond_the_law_widen_the_intervals(family, method):
     assert coverage(summed, truth) < 0.8 < 0.925 < coverage(result, truth) < 0.975
     assert np.mean((result.estimate - truth) ** 2) < 0.9 * np.mean((summed.estimate - truth) ** 2)
     assert result.estimate.mean() == pytest.approx(truth.mean(), rel=0.02)
-    assert "differ by more than the luck of counts" in result.notes[0]
+    assert "differ from each other more than luck" in result.notes[0]
 
 
 def test_one_wild_row_makes_only_its_own_unit_doubtful():

@@ -87,7 +87,7 @@ def test_a_slope_that_is_barely_known_widens_the_intervals_and_says_so():
         result = fit(Replicates(unit, value, controls={"age": age}), "nest")
         covered.append(coverage(result, truth))
     assert np.mean(covered) > 0.88
-    assert any("slopes are uncertain" in note for note in result.notes)
+    assert any("effects are uncertain" in note for note in result.notes)
 
 
 def test_missing_values_are_counted_and_never_read_as_zero():

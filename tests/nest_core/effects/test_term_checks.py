@@ -15,7 +15,7 @@ RATER = np.random.default_rng(1).integers(8, size=120)
     [
         ({"controls": {"size": 0.1 * UNIT}}, "`size` is constant within each unit.*`covariates`"),
         ({"controls": {"x": X, "y": Y, "z": 2 * X + UNIT}}, "`z` follows from `x`, so"),
-        ({"factors": {"city": UNIT // 5}}, "one level of the factor `city`.*`covariates`"),
+        ({"factors": {"city": UNIT // 5}}, "one label of the factor `city`.*`covariates`"),
         ({"factors": {"class": 2 * UNIT + SIDE}}, "`class` is seen in one unit only"),
         ({"factors": {"id": RATER, "name": -RATER}}, "`id` and `name` group the rows"),
         ({"factors": {"x": RATER}, "controls": {"x": RATER}}, "both a control and a factor"),
