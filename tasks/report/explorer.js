@@ -159,7 +159,7 @@ function facts(unit) {
     ["id", units.id[unit]],
     ...own.map((heading) => [heading.textContent, units[heading.dataset.key][unit]]),
     [`chance above ${threshold}`, units.above[unit]],
-    ["at a 5% false rate", side && `${side} than ${threshold}`],
+    ["counted as surely", side && `${side} than ${threshold}`],
     ["chance that this is wrong", units.doubt[unit]],
     ["status", status === "ok" ? "" : `${status}. ${meanings[status] ?? ""}`],
   ].filter(([, value]) => value && value !== MISSING);

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from nestflow.tasks.database import Connection
 from nestflow.tasks.phrases import printable
 from nestflow.tasks.report.listings import unit_cells, value_cells
-from nestflow.tasks.report.overview import STATUS_MEANINGS, Overview
+from nestflow.tasks.report.overview import Overview
 from nestflow.tasks.results.reading import Record, records
 
 MOST_UNITS = 100_000
@@ -72,7 +72,7 @@ def _pack(overview: Overview, units: Sequence[Record], runs: Sequence[Record]) -
         "thresholds": {
             printable(name): formats[name](cohort["threshold"]) for name, cohort in cohorts.items()
         },
-        "meanings": STATUS_MEANINGS,
+        "meanings": overview.status_meanings,
     }
     text = json.dumps(content, separators=(",", ":"), ensure_ascii=False)
     return b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()

@@ -13,7 +13,7 @@ from nestflow.tasks.results.reading import Record
 def promised_against_found(tenths: Sequence[Record], per: int) -> Plot | None:
     if not tenths:
         return None
-    axes = new_axes("promised", "found in the held-out periods")
+    axes = new_axes("promised", "found in later periods")
     for is_primary, colour, label in ((False, GREY, "raw values"), (True, BLUE, "estimates")):
         if rows := [row for row in tenths if row["is_primary"] == is_primary]:
             promised, found = columns(rows, "promised", "found")
@@ -23,8 +23,9 @@ def promised_against_found(tenths: Sequence[Record], per: int) -> Plot | None:
     axes.set(xlim=(low, high), ylim=(low, high))
     key(axes)
     caption = (
-        "Each dot is a tenth of the units, ranked on earlier periods. A line flatter than the "
-        "dotted one promised more than came; a parallel one missed a shift that all units shared."
+        "Each dot is a tenth of the units, ranked on earlier periods. On the dotted line, they "
+        "later did just as estimated. A flatter line overstated the differences, and a parallel "
+        "one missed a shift that all units shared."
     )
     return finish(axes, "Promised against found", caption)
 
@@ -39,9 +40,10 @@ def promised_gap(cohort: Record) -> Plot | None:
     axes.bar_label(bars, fmt="%.0f%%", padding=3, fontsize=8)
     axes.set_xticks([0, 1], ["promised", "found"])
     axes.margins(y=0.1)
+    hidden = "later periods" if cohort["held_out"] == "later periods" else "measurements"
     caption = (
-        "The gap between the top and the bottom tenth of the units: as estimated from part of "
-        f"the data, and as found in the {cohort['held_out']} that were held out."
+        "The gap between the top and the bottom tenth of the units: as estimated from part of the "
+        f"data, and as found in the {hidden} that were hidden for the test."
     )
     return finish(axes, "Promised against found", caption)
 
@@ -70,7 +72,7 @@ def methods_over_time(metrics: Sequence[Record], primary: str, baseline: str) ->
     splits = list(dict.fromkeys(row["split"] for row in metrics))
     if not ratios:
         return None
-    label = f"error (NSE) over {baseline}'s"
+    label = f"error (NSE), where {baseline} scores 1"
     if len(splits) == 1:
         axes = new_axes(label, "")
         ordered = sorted(ratios, key=lambda method: -ratios[method][splits[0]])
@@ -79,7 +81,7 @@ def methods_over_time(metrics: Sequence[Record], primary: str, baseline: str) ->
         axes.bar_label(bars, fmt="%.3f", padding=3, fontsize=8)
         axes.margins(x=0.15)
     else:
-        axes = new_axes("first held-out period", label)
+        axes = new_axes("first period of each test", label)
         others = iter(colormaps["Dark2"].colors * 2)  # type: ignore[attr-defined]
         for method, by_split in ratios.items():
             colour = {primary: BLUE, baseline: GREY}.get(method) or next(others)
@@ -90,7 +92,7 @@ def methods_over_time(metrics: Sequence[Record], primary: str, baseline: str) ->
         axes.set_xticks(ticks, [splits[tick] for tick in ticks])
         key(axes)
     caption = "Each method was fitted on earlier periods and scored on later ones. Lower is better."
-    return finish(axes, "Methods on held-out data", caption)
+    return finish(axes, "How well each method forecast", caption)
 
 
 def bandwidth_criterion(candidates: Sequence[Record]) -> Plot | None:
@@ -118,6 +120,7 @@ def bandwidth_criterion(candidates: Sequence[Record]) -> Plot | None:
     axes.set_xticks(ticks, [f"{ridges[tick]:g}" for tick in ticks])
     axes.legend(fontsize=8, frameon=False)
     caption = (
-        f"For specialists: the settings that {for_mean[0]['method']} tried. Orange is the best."
+        f"For statisticians: the smoothing settings that {for_mean[0]['method']} tried. It chose "
+        "the orange one. You don't need this plot to read the results."
     )
-    return finish(axes, "Choice of bandwidth", caption)
+    return finish(axes, "Choice of smoothing", caption)

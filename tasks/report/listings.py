@@ -113,8 +113,9 @@ def metrics_table(overview: Overview, metrics: Sequence[Record]) -> Listing:
         for method in sorted(ratios, key=lambda method: (method != primary, method))
     ]
     splits = list(dict.fromkeys(row["split"] for row in metrics))
-    when = f"from {splits[0]}" if len(splits) == 1 else f"over {len(splits)} splits"
-    caption = f"Held-out error {when}, relative to {overview.run['baseline']} (under 1 is better)"
+    when = f"from {splits[0]}" if len(splits) == 1 else f"over {len(splits)} tests"
+    baseline = overview.run["baseline"]
+    caption = f"Forecast error {when}, by several measures ({baseline} scores 1; lower is better)"
     return Listing(caption, ["method", *shown], rows)
 
 

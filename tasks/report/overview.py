@@ -7,7 +7,7 @@ from functools import cached_property
 
 from nest_core import FAMILIES
 from nest_core.families import Family
-from nest_core.results.status import MEANINGS
+from nest_core.results.status import MEANINGS, NO_RATIO
 from nestflow.tasks.database import Connection
 from nestflow.tasks.errors import InputError, suggest
 from nestflow.tasks.phrases import counted, listed, quoted
@@ -18,11 +18,11 @@ FALSE_RATE = 0.05
 CLOSE_CALL = 0.2
 """A false rate is an average, so many clear units let in some with a sign error above this."""
 STATUS_MEANINGS = {status.value: meaning for status, meaning in MEANINGS.items()} | {
-    "failed": "The fit of its cohort failed."
+    "failed": "The calculation failed for its cohort, so it has no estimate. The notes say why."
 }
 _VERDICT_COUNTS = {
     "better": "the estimates beat the raw values in {}",
-    "no_gain": "shrinkage doesn't clearly help in {}",
+    "no_gain": "the estimates aren't clearly better than the raw values in {}",
     "indistinguishable": "the units can't be told apart in {}",
     "unchecked": "the estimates are unchecked in {}",
     "failed": "the fit failed in {}",
@@ -89,7 +89,10 @@ class Overview:
         if len(self._aims) == 1:
             said.append(_AIMS[self._aims[0]])
         elif self._aims:
-            said.append("The cohorts differ in their aim, which the table verdicts has for each.")
+            said.append(
+                "Some cohorts' estimates are forecasts, and others' are averages so far. See "
+                "`aim` in the table `verdicts`."
+            )
         if self.better == "lower":
             said.append("Lower is better, so rank 1 has the lowest estimate.")
         if self.per > 1:
@@ -97,6 +100,12 @@ class Overview:
         if self.family.is_ratio:
             said.append(self._describe_ratios())
         return said
+
+    @property
+    def status_meanings(self) -> dict[str, str]:
+        """What each status says of a unit, with Sharpe ratios left out of other studies."""
+        unsaid = "" if self.family.is_ratio else NO_RATIO
+        return {status: text.removesuffix(unsaid) for status, text in STATUS_MEANINGS.items()}
 
     def verdict(self, cohort: Record) -> str:
         """Return a cohort's verdict, with its aim if that isn't the same for all."""
@@ -133,16 +142,20 @@ class Overview:
         else:
             line = "the average, " * is_average + self._show_threshold(judged[0], is_average)
         good, bad = ("above", "below")[:: self.sign]
-        said = (
-            f"At a {FALSE_RATE:.0%} false rate, {counted(better, 'unit')} "
-            f"{'is' if better == 1 else 'are'} surely better ({good} {line}) "
-            f"and {worse:,} surely worse ({bad} it)."
-        )
+        said = f"No unit is surely above or surely below {line}."
+        if better or worse:
+            said = (
+                f"{counted(better, 'unit')} {'is' if better == 1 else 'are'} surely better "
+                f"({good} {line}) and {worse:,} surely worse ({bad} it). "
+                f"Expect up to {FALSE_RATE:.0%} of these calls to be wrong."
+            )
         if close := sum(each["n_close"] for each in judged):
             calls = counted(close, "close call")
-            said += f" That includes {calls}, under {1 - CLOSE_CALL:.0%} sure alone."
+            said += f" They include {calls}, less than {1 - CLOSE_CALL:.0%} sure."
         if left := len(cohorts) - len(judged):
-            said += f" It leaves out {counted(left, 'cohort')} with no q-values."
+            said += (
+                f" That leaves out {counted(left, 'cohort')} where sureness couldn't be worked out."
+            )
         return said
 
     @cached_property
@@ -155,10 +168,15 @@ class Overview:
 
     def _describe_ratios(self) -> str:
         if not self.is_annualised:
-            return "Ratios are per period. Set `periods_per_year` in [source] to annualise them."
+            return (
+                "Sharpe ratios are per period. For yearly ones, set `periods_per_year` in [source]."
+            )
         run = self.run
         period, fewest = run["frequency"].replace("_", " "), run["fewest_periods"]
-        opening = f"Ratios are per {period}, and annualised by the square root of"
+        opening = (
+            f"Sharpe ratios are per {period}. The yearly one, `annualised`, is the estimate times "
+            "the square root of"
+        )
         if fewest == run["most_periods"]:
             return f"{opening} {fewest or run['periods_per_year']:g}."
         return (
@@ -174,7 +192,7 @@ class Overview:
     def _why_unjudged(self) -> str:
         if self.run["better"] is None:
             return "an earlier nestflow made these results, so run the study again"
-        return f"{self.run['primary_method']} gave no q-values here"
+        return f"the method {self.run['primary_method']} doesn't say how sure it is here"
 
 
 def read_overview(connection: Connection) -> Overview:
@@ -189,12 +207,13 @@ def read_overview(connection: Connection) -> Overview:
 
 
 def _phrase(note: Record, n_cohorts: int) -> str:
-    where = list(note["methods"] or ())
+    methods = note["methods"] or ()
+    where = [f"method{'s' * (len(methods) > 1)} {' and '.join(methods)}"] if methods else []
     if note["n_cohorts"] == 1 and n_cohorts > 1:
         where.append(f"cohort {note['cohort']}")
     elif note["n_cohorts"] > 1:
         where.append(counted(note["n_cohorts"], "cohort"))
     if note["split"]:
-        where.append(f"split {note['split']}")
+        where.append(f"in the test from {note['split']}")
     failed = "Failed: " if note["kind"] == "failure" else ""
     return failed + note["note"] + (f" ({', '.join(where)})" if where else "")

@@ -19,7 +19,7 @@ from nestflow.tasks.report.listings import (
     unit_columns,
     with_gaps,
 )
-from nestflow.tasks.report.overview import STATUS_MEANINGS, Overview, read_overview
+from nestflow.tasks.report.overview import Overview, read_overview
 from nestflow.tasks.report.templates import fill_template, resource
 from nestflow.tasks.results.reading import Record, open_results, records
 from nestflow.tasks.results.workspace import write_whole
@@ -64,7 +64,7 @@ def render(results: Path, cohorts: Sequence[str] = ()) -> str:
             "statuses": records(connection, "statuses", cohort=None),
             "most_notes": _NOTES,
             "most_points": plots.MOST_POINTS,
-            "status_meanings": STATUS_MEANINGS,
+            "status_meanings": overview.status_meanings,
             "estimator_meanings": ESTIMATOR_MEANINGS,
             "style": resource("report.css"),
             "script": script,

@@ -28,7 +28,8 @@ from nestflow.tasks.results.reading import Record
 MOST_POINTS = 60_000
 _SMALLEST_Q = 1e-12
 _COLOURS = (
-    f"Blue units are surely better, and orange ones surely worse, at a {FALSE_RATE:.0%} false rate."
+    f"Blue units are surely better, and orange ones surely worse. Up to {FALSE_RATE:.0%} of these "
+    "calls may be wrong."
 )
 
 
@@ -91,13 +92,13 @@ def fitted_prior(overview: Overview, points: Sequence[Record]) -> Plot | None:
     seen = np.histogram(raw, edges)[0] / len(raw)
     axes.stairs(100 * seen, edges, fill=True, color=GREY, alpha=0.45, label="raw values")
     true = true_shares(edges, estimate, lower, upper, overview.run["level"])
-    axes.stairs(100 * true, edges, color=BLUE, linewidth=1.6, label="true values, as fitted")
+    axes.stairs(100 * true, edges, color=BLUE, linewidth=1.6, label="likely true values")
     key(axes)
     caption = (
-        "How much the units truly differ, rebuilt from their intervals. "
-        "What the raw values spread beyond that is luck."
+        "The grey shape is the raw values, and the blue line is the likely true values. The "
+        "grey's extra width is luck."
     )
-    return finish(axes, "The fitted prior", caption)
+    return finish(axes, "How much units truly differ", caption)
 
 
 def true_shares(
@@ -121,7 +122,10 @@ def raw_against_estimate(points: Sequence[Record], per: int) -> Plot | None:
     scatter(axes, raw, estimate)
     axes.set(xlim=(low, high), ylim=(low, high))
     beyond = (np.minimum(raw, estimate) < low) | (np.maximum(raw, estimate) > high)
-    caption = "A dot on the line kept its raw value. The flatter the cloud, the more was luck."
+    caption = (
+        "A dot on the line kept its raw value. The flatter the cloud of dots, the more of the raw "
+        "differences was luck."
+    )
     return finish(axes, "Raw value against estimate", caption + off_scale(beyond))
 
 
@@ -163,7 +167,10 @@ def variances(points: Sequence[Record]) -> Plot | None:
     for axis in "xy":
         log_scale(axes, axis, np.array([low, high]))
     axes.set(xlim=(low, high), ylim=(low, high))
-    caption = "A few replicates measure a unit's noise badly too, so the extremes are drawn in."
+    caption = (
+        "A few measurements can also misjudge how noisy a unit is, so very high and very low "
+        "spreads are pulled toward the usual one."
+    )
     beyond = (before < low) | (before > high)
     return finish(axes, "Noise, before and after", caption + off_scale(beyond))
 

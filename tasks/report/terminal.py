@@ -19,8 +19,8 @@ def summarise(results: Path) -> str:
         run, cohorts = overview.run, overview.cohorts
         n_units = sum(cohort["n_units"] for cohort in cohorts)
         blocks = [
-            f"{run['study']}: run {run['run_id']} estimated {counted(n_units, 'unit')} "
-            f"with {run['primary_method']}.",
+            f"{run['study']}: run {run['run_id']} estimated {counted(n_units, 'unit')} with the "
+            f"method {run['primary_method']}.",
             _wrap(overview.headline),
         ]
         if overview.legend:
@@ -37,12 +37,13 @@ def summarise(results: Path) -> str:
         statuses = records(connection, "statuses", cohort=None)
     notes = overview.notes[:_NOTES]
     if more := len(overview.notes[_NOTES:]):
-        notes.append(f"The table notes has {more:,} more.")
+        notes.append(f"The table `notes` has {more:,} more.")
     if more := len(cohorts[_COHORTS:]):
-        notes.append(f"The view latest_verdicts has {counted(more, 'more cohort')}.")
-    if statuses:
-        flagged = ", ".join(f"{row['n_units']:,} {row['status']}" for row in statuses)
-        notes.append(f"Units by status, other than ok: {flagged}.")
+        notes.append(f"The table `latest_verdicts` has {counted(more, 'more cohort')}.")
+    for row in statuses:
+        flagged = f"{counted(row['n_units'], 'unit')} with the status {row['status']}"
+        meaning = overview.status_meanings.get(row["status"])
+        notes.append(f'{flagged}: "{meaning}"' if meaning else f"{flagged}.")
     if notes:
         blocks.append("\n".join(_wrap(f"- {note}", "  ") for note in notes))
     return "\n\n".join([*blocks, f"Results: {printable(str(results))}", _wrap(overview.finds())])

@@ -53,14 +53,19 @@ def test_the_report_in_a_browser(shown, width):
         assert page.locator(".movers").count() == page.locator(".metrics").count() == 2
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
         assert set(widths) == {630}
-        for title in ("Funnel plot", "The fitted prior", "Promised against found"):
+        for title in ("Funnel plot", "How much units truly differ", "Promised against found"):
             assert page.get_by_alt_text(title).count() == 2
         assert page.get_by_alt_text("Volcano plot").count() == 0
 
 
 def test_the_summary_has_the_verdict_top_units_and_metrics_as_plain_text(shown):
     summary = summarise(shown.results)
-    for part in ("estimated 80 units with auto", MARKUP, "over 2 splits", str(shown.results)):
+    for part in (
+        "estimated 80 units with the method auto",
+        MARKUP,
+        "over 2 tests",
+        str(shown.results),
+    ):
         assert part in summary
     assert "\x1b" not in summary
 

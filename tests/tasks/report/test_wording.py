@@ -51,7 +51,7 @@ def far_apart():
 def test_every_output_follows_better(lab, better, first, sentence):
     lab.data(far_apart()).describe(f'{NEST}better = "{better}"\nthreshold = 5\n', MEANS)
     texts = outputs(lab)
-    assert texts[0].endswith(f"At a 5% false rate, {sentence}")
+    assert texts[0].endswith(f" {sentence} Expect up to 5% of these calls to be wrong.")
     for text in texts:
         assert sentence in text
         assert re.search(r"\b(high|low|flat)\d", text)[1] == first
@@ -61,13 +61,27 @@ def test_every_output_follows_better(lab, better, first, sentence):
 def test_close_calls_among_the_sure_units_are_counted(lab):
     lab.data(far_apart()).describe(f"{NEST}threshold = 10\n", MEANS).run_directly()
     # The five units at 10 could be on either side, and the 55 far below it carry them in.
-    assert " ".join(summarise(lab.results).split()).endswith("5 close calls, under 80% sure alone.")
+    assert " ".join(summarise(lab.results).split()).endswith("5 close calls, less than 80% sure.")
+
+
+def test_where_no_unit_is_sure_no_calls_are_counted(lab):
+    flat = far_apart().query("unit.str.startswith('flat')")
+    for text in outputs(lab.data(flat).describe(f"{NEST}threshold = 0\n", MEANS)):
+        assert "No unit is surely above or surely below 0." in text
+
+
+def test_a_status_is_explained_without_another_familys_words(lab):
+    frame = pd.concat([far_apart(), pd.DataFrame({"unit": ["lone"], "value": [1.0]})])
+    summary, _, page = outputs(lab.data(frame).describe(NEST, MEANS))
+    assert '1 unit with the status one_replicate: "It has one measurement' in summary
+    assert "It has one measurement" in page
+    assert "Sharpe" not in summary + page
 
 
 def test_a_method_without_intervals_calls_no_unit_sure(lab):
     lab.data(far_apart()).describe('[model]\nmethods = ["grand_mean"]\n', MEANS)
     for text in outputs(lab):
-        assert "No unit can be called surely better or surely worse: grand_mean gave" in text
+        assert "No unit can be called surely better or surely worse: the method grand_mean" in text
 
 
 @pytest.mark.parametrize(
@@ -149,7 +163,7 @@ def test_a_failed_cohort_is_shown_beside_the_others(lab):
 
 def test_promised_against_found_needs_no_time_column(lab):
     lab.data(panel(n=200, groups=["a"])).describe("", MEANS).run_directly()
-    assert "as found in the random replicates that were held out" in render(lab.results)
+    assert "as found in the measurements that were hidden" in render(lab.results)
 
 
 def test_units_on_different_calendars_are_not_said_to_share_one(lab):
