@@ -116,7 +116,7 @@ _POISSON = Binding(
         ("events < 0", "a count is negative"),
         ("events <> floor(events)", "a count isn't a whole number"),
         ("exposure < 0", "the exposure is negative"),
-        ("events > 0 and exposure = 0", "there are events in no exposure"),
+        ("events > 0 and exposure = 0", "there are events, but the exposure is zero"),
         ("events > 1e150 * exposure", "the rate is too extreme to compute with"),
     ),
     is_empty="exposure = 0",

@@ -18,7 +18,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--stats",
         action="store_true",
-        help="print only CSV: each unit's count, mean and variance on the model's scale",
+        help="print only CSV: each unit's count, mean and variance, after its family's conversion",
     )
 
 

@@ -10,7 +10,7 @@ from nestflow.flows.environment import speak_to_terminal
 
 def register(commands: Commands) -> None:
     """Add the command."""
-    summary = "ingest a study's files, fit, and publish the results"
+    summary = "read a study's files, estimate its units, and save the results"
     parser = add_command(commands, "run", summary, lambda given: run(given.study, given.direct))
     parser.add_argument("study", type=Path, metavar="STUDY", help="the study file")
     add_direct(parser)

@@ -52,7 +52,10 @@ class Calendar:
         if self.frequency == "ordinal":
             if re.fullmatch(r"[-+]?\d{1,18}", text):
                 return int(text)
-            raise InputError(f'The times are plain numbers, so "{value}" is no period. Give one.')
+            raise InputError(
+                f'The times are plain numbers, so "{value}" is no period. Give a number like '
+                "those in the time column."
+            )
         moment = _moment(text)
         is_within_year = moment and (moment.month, moment.day) not in ((1, 1), (12, 31))
         if moment is None or (self.frequency == "year" and is_within_year):

@@ -86,7 +86,7 @@ class Contents:
             if count:
                 yield (
                     f"The {key[:-1]} {quoted(column)} is missing in {counted(count, 'row')}. "
-                    "Those rows count, but aren't adjusted by a value of their own."
+                    "Those rows count, with a typical value in its place."
                 )
 
     def _judge(self, role: str, column: pa.ChunkedArray) -> None:

@@ -97,9 +97,10 @@ def odd_returns(connection: Connection, source: Source) -> Iterator[str]:
     elif seen["extreme"]:
         _, value, unit, time = seen["largest"].values()
         yield (
-            f"Extreme returns, over +300% or under -85%, are in {counted(seen['extreme'], 'row')}, "
-            f"such as {value:+.0%} for {quoted(unit)}{f' at {quoted(time)}' if time else ''}. They "
-            "were kept: check them for splits and slips."
+            "Extreme returns, over +300% or under -85%, are in "
+            f"{counted(seen['extreme'], 'row')}, such as {value:+.0%} for "
+            f"{quoted(unit)}{f' at {quoted(time)}' if time else ''}. They were kept: check them "
+            "for share splits and typing errors."
         )
 
 
@@ -140,8 +141,9 @@ def few_trials(connection: Connection) -> Iterator[str]:
     [(share,)] = connection.execute(query).fetchall()
     if share and share > 0.2:
         yield (
-            f"{share:.0%} of the units have under {_ENOUGH_TRIALS} trials, so the arcsine "
-            "transform biases estimates toward one half. The method `auto` needs no transform."
+            f"{share:.0%} of the units have under {_ENOUGH_TRIALS} trials, so some of the study's "
+            "methods put their rates too near one half. Use the method `auto`, which suits small "
+            "counts."
         )
 
 

@@ -43,7 +43,7 @@ class Tally:
             raise InputError(
                 f"{faulty:,} of {total:,} rows ({faulty / total:.1%}) are faulty, more than "
                 f"max_rejected = {max_rejected:g} allows. {names[faults[0].load_id]}: {faults[0]} "
-                "Mend the rows, or raise `max_rejected` in [source]."
+                "Correct the rows, or raise `max_rejected` in [source]."
             )
         if not any(self.counts[load_id][0] for load_id in names):
             missing = sum(self.counts[load_id][2] for load_id in names)

@@ -33,7 +33,7 @@ def read_times(
         if pattern is None:
             raise
         raise InputError(
-            f'`date_format` {quoted(pattern)} is no strptime pattern. Write it like "%d/%m/%Y".'
+            f'`date_format` {quoted(pattern)} isn\'t a date pattern. Write it like "%d/%m/%Y".'
         ) from None
     [evidence] = fetch(connection, "load/4_time_evidence").to_pylist()
     kind, number = _numbers(evidence, settings.date_format, warnings)

@@ -53,7 +53,10 @@ class Writer:
         run.computed_in = run.run_id
         query = "select count(*) from units anti join split_stats using (unit_id)"
         if not split.is_scored and (outside := connection.execute(query).fetchall()[0][0]):
-            note = f"No estimate for {counted(outside, 'unit')} with no rows in the window."
+            note = (
+                f"No estimate for {counted(outside, 'unit')} with no rows in the latest periods, "
+                "which `window` keeps."
+            )
             self.note("fit", note, split.name)
         fitted = pa.concat_tables(_predictions(outcomes, method) for method in study.methods)
         with registered(connection, fitted=fitted, moderated=_moderated(outcomes)):

@@ -48,7 +48,7 @@ class InputFile(Section):
     missing: OneOrMore[str | float] = ()
     """Further codes that stand for a missing value, such as [-99.99, "none"]."""
     time: Column | None = None
-    """The column of years, months, dates or plain ordinals."""
+    """The column of years, months, dates or plain period numbers."""
 
     @field_validator("encoding")
     @classmethod
@@ -96,11 +96,11 @@ class Source(InputFile):
     value: Column | None = None
     """The column of measurements, returns or prices."""
     weight: Column | None = None
-    """The column of weights, in inverse proportion to each value's variance."""
+    """The column of weights. A value of weight 2 is as reliable as the mean of two of weight 1."""
     count: Column | None = None
-    """The column that says how many replicates a row stands for, such as votes or a mean's n."""
+    """The column that says how many measurements a row stands for, such as votes or a mean's n."""
     standard_deviation: Column | None = None
-    """With `count`: the column of those replicates' spread, whose mean is then the `value`."""
+    """With `count`: the column of those measurements' spread, whose mean is then the `value`."""
     hits: Column | None = None
     """The column of successes. Without `trials`: 0 or 1, true or false, yes or no."""
     trials: Column | None = None
@@ -122,7 +122,7 @@ class Source(InputFile):
     upper: Column | None = None
     """The column of those intervals' upper ends."""
     interval_level: Share = 0.95
-    """Those intervals' coverage, between 0 and 1."""
+    """Those intervals' confidence level, between 0 and 1."""
     shape: Text | Positive | None = None
     """The known shape: a column's name, or a number above zero."""
     rate: Text | Positive | None = None

@@ -32,12 +32,12 @@ class Model(Section):
     """What to fit."""
 
     family: str = "normal"
-    """The sampling model: "normal", "binomial", "poisson", "sharpe", "known_variance",
+    """The kind of data: "normal", "binomial", "poisson", "sharpe", "known_variance",
     "gamma_rate", "gamma_shape" or "weibull". `hits`, `events` and `estimate` imply their own."""
     methods: Annotated[OneOrMore[str], Field(min_length=1)] = ("auto",)
     """One or more methods. The first is the primary; `raw` and the baseline always run too."""
     min_replicates: Count = 1
-    """Units with fewer replicates than this whole number, 1 or more, are listed but not fitted."""
+    """Units with fewer measurements than this whole number, 1 or more, get no estimate."""
     half_life: Positive | Literal["auto"] | None = None
     """The number of periods, above zero, over which a row's weight halves, or "auto"."""
     window: Count | None = None
@@ -45,7 +45,7 @@ class Model(Section):
     seed: Annotated[int, Field(ge=0, le=2**32 - 1)] = 0
     """The seed of every random choice: a whole number from 0 to 4294967295."""
     level: Share = 0.95
-    """The intervals' coverage, between 0 and 1."""
+    """The share of intervals that should hold the true value, between 0 and 1."""
     threshold: float | None = None
     """A number on the estimates' scale. Each unit gets its chance of lying above it."""
     better: Literal["higher", "lower"] = "higher"
@@ -56,7 +56,7 @@ class Model(Section):
     """With a time: "future", what to expect of the unit next, or "past", its average so far.
     Default: "future" for `auto`."""
     alpha: Positive = 0.5
-    """The noise, above zero, with which the paper's cross-validation splits the data."""
+    """For `nest_paper`: the noise, above zero, with which its cross-validation splits the data."""
 
     @field_validator("family")
     @classmethod

@@ -42,7 +42,7 @@ def test_a_row_may_be_one_trial(desk, words):
         (POISSON, "-1,2,", "negative"),
         (POISSON, "1.5,2,", "whole number"),
         (POISSON, "1,-2,", "exposure is negative"),
-        (POISSON, "1,0,", "events in no exposure"),
+        (POISSON, "1,0,", "events, but the exposure is zero"),
         ('hits = "x"\n', "2,,", "set `trials`"),
         (SUMMARY, "1,-2,1", "count is negative"),
         (SUMMARY, "1,2.5,1", "whole number"),
@@ -123,7 +123,7 @@ def test_counts_given_as_weights_and_means_given_counts(desk):
 def test_only_methods_that_use_the_arcsine_hear_of_few_trials(desk):
     keys = ID + 'hits = "x"\ntrials = "y"\n'
     assert not desk.load("id,x,y\na,1,2\n", keys).warnings
-    assert warned(desk.ingest(keys + '[model]\nmethods = ["auto", "nest"]'), "arcsine")
+    assert warned(desk.ingest(keys + '[model]\nmethods = ["auto", "nest"]'), "too near one half")
     assert not desk.load("id,x,y\n" + "a,1,2\n" * 5, keys + '[model]\nmethods = "nest"').warnings
 
 

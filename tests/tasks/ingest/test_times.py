@@ -83,7 +83,7 @@ def test_an_open_order_is_asked_about(desk, times, words):
 def test_date_format(desk):
     ingested = desk.load(series("01/02/2014", "01/03/2014"), LONG + 'date_format = "%d/%m/%Y"')
     assert labels(desk, ingested) == ["2014-02", "2014-03"]
-    with pytest.raises(InputError, match="no strptime pattern"):
+    with pytest.raises(InputError, match="isn't a date pattern"):
         desk.ingest(LONG + 'date_format = "%Q"')
     with pytest.raises(InputError, match="date_format"):
         desk.ingest(LONG + 'date_format = "dd/mm/yyyy"')
