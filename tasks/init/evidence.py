@@ -17,28 +17,34 @@ _FEW = 4
 
 
 def weigh(found: Guess, columns: Sequence[SampledColumn]) -> Points:
-    """Return the points of each candidate. They are given in the order of the table."""
+    """Return the points of each candidate. `columns` are in the table's order."""
     points = {column: sum(_signs(found, column)) for column in columns}
     # Tables put the outcome before what explains it, or less often after.
     plausible = [column for column in columns if points[column] >= 0]
-    if len(plausible) > 1:
+    if plausible:
         points[plausible[0]] += 2
-        points[plausible[-1]] += 1
+        points[plausible[-1]] += len(plausible) > 1
     return points
 
 
-def clear_leader(points: Points) -> SampledColumn | None:
+def clear_leader(found: Guess, columns: Sequence[SampledColumn]) -> SampledColumn | None:
     """Return the column that several signs put well ahead of all others, if there is one."""
+    points = weigh(found, columns)
     first, *rest = sorted(points, key=lambda column: -points[column])
     is_ahead = all(points[first] - points[other] >= _MARGIN for other in rest)
-    # Among many columns, it is mere chance which stands last.
-    enough = _SIGN + (1 if len(points) <= _FEW else 2)
+    # An experiment's few columns end in its result. In a panel or a survey, chance decides.
+    enough = _SIGN + (1 if len(points) <= _FEW and "time" not in found.roles else 2)
     return first if is_ahead and points[first] >= enough else None
 
 
 def challengers(points: Points, favourite: SampledColumn) -> list[SampledColumn]:
     """Return the columns with more to show than one that was chosen by ruling others out."""
     return [c for c in points if points[c] >= max(_SIGN, points[favourite] + _MARGIN)]
+
+
+def is_vouched_for(found: Guess, column: SampledColumn) -> bool:
+    """Return whether more than its place speaks for a column."""
+    return sum(_signs(found, column)) > 0
 
 
 def is_in_title(found: Guess, column: SampledColumn) -> bool:
@@ -49,7 +55,9 @@ def is_in_title(found: Guess, column: SampledColumn) -> bool:
 
 
 def _signs(found: Guess, column: SampledColumn) -> Iterator[int]:
-    if column.is_named(words.OUTCOME) or (column.is_binary and column.is_named(words.SUCCESS)):
+    if column.is_named("value"):
+        yield _SIGN - 1  # It may be what something is worth.
+    elif column.is_named(words.OUTCOME) or (column.is_binary and column.is_named(words.SUCCESS)):
         yield _SIGN + 1
     elif column.is_named(words.BACKGROUND):
         yield -_SIGN

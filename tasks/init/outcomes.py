@@ -9,10 +9,11 @@ from nestflow.tasks.init import relations
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Guess, named
 from nestflow.tasks.init.columns import SampledColumn
-from nestflow.tasks.init.evidence import challengers, clear_leader, weigh
+from nestflow.tasks.init.evidence import challengers, clear_leader, is_vouched_for, weigh
 from nestflow.tasks.init.ids import REPEATED
 
 _MOST_COMPARED = 16
+_MOST_SETTINGS = 15
 
 
 class Promise(IntEnum):
@@ -42,8 +43,9 @@ def _contenders(
 ) -> list[SampledColumn]:
     """Return the columns that nothing rules out. Of codes and answers, a name must speak."""
     amounts = _without_copies([column for column in ranks if ranks[column] >= Promise.POSSIBLE])
-    codes = [c for c in ranks if ranks[c] == Promise.CODED]
-    kept = {*chosen, *amounts, *(c for c in codes if c.is_boolean or c.is_named(words.RESULT))}
+    codes = [column for column in ranks if ranks[column] == Promise.CODED]
+    telling = [c for c in codes if c.is_boolean or c.is_named(f"{words.RESULT}|time")]
+    kept = {*chosen, *amounts, *telling}
     return [column for column in ranks if column in kept]
 
 
@@ -58,10 +60,22 @@ def shortlist(found: Guess, ranks: dict[SampledColumn, Promise]) -> list[Sampled
     if top < Promise.CODED:
         return best
     if len(best) > 1:
-        leader = clear_leader(weigh(found, [c for c in ranks if c in {*candidates, *best}]))
+        leader = clear_leader(found, [c for c in ranks if c in {*candidates, *best}])
         best = [leader] if leader else best
-    points = weigh(found, _contenders(ranks, best))
-    return best if len(best) > 1 else best + challengers(points, best[0])
+    if len(best) > 1:
+        return best
+    if top < Promise.NAMED and not is_vouched_for(found, best[0]):
+        best = best + _overlooked(ranks, best[0])
+    return best + challengers(weigh(found, _contenders(ranks, best)), best[0])
+
+
+def _overlooked(ranks: dict[SampledColumn, Promise], pick: SampledColumn) -> list[SampledColumn]:
+    """Return the coarser columns that may be the outcome, beside a pick with nothing for it."""
+    live = _without_copies([column for column in ranks if ranks[column] >= Promise.CODED])
+    if pick.is_named(words.BACKGROUND):
+        return [column for column in live if not column.is_named(words.BACKGROUND)]
+    # A yes or no, or a small count, that ends the row is as likely what came of it.
+    return [c for c in live[-1:] if c is not pick and c.is_count and c.known.min() == 0]
 
 
 def _promise(column: SampledColumn, unit: SampledColumn) -> Promise:
@@ -70,6 +84,8 @@ def _promise(column: SampledColumn, unit: SampledColumn) -> Promise:
         return Promise.FIXED
     if column.is_row_number and (column.known[0] <= 1 or len(column.known) > 20):
         return Promise.FIXED
+    if column.is_named(words.DURATION):
+        return Promise.POSSIBLE
     if column.is_named(f"{words.CIRCUMSTANCE}|{words.STATISTIC}"):
         # A time that is seldom the same twice may be how long something took.
         is_duration = column.words.endswith("time") and column.repeats < 2
@@ -81,7 +97,7 @@ def _promise(column: SampledColumn, unit: SampledColumn) -> Promise:
     if relations.is_serial(column, unit) or _holds_years(column):
         return Promise.CIRCUMSTANCE
     is_coded = column.is_count and column.distinct <= min(6, len(column.codes) / 5)
-    is_coded = is_coded and not named("events", [column])
+    is_coded = is_coded and not (named("events", [column]) or column.is_named(words.RESULT))
     return Promise.CODED if column.is_binary or is_coded else Promise.POSSIBLE
 
 
@@ -98,7 +114,7 @@ def _likeliest(
     if not is_panel and found.roles["unit"][0].repeats >= REPEATED:
         possible = [column for column in possible if not column.is_named(words.SIZE)] or possible
     amounts = [column for column in possible if column.is_named(words.AMOUNT)]
-    if any(column.is_named("sales") for column in amounts):
+    if any(column.is_named("sales|quantity|units sold") for column in possible):
         # A seller sets the price, and sees the sales.
         amounts = [column for column in amounts if not column.is_named(words.PRICE)]
     series = [c for c in possible if c not in amounts and not c.is_named(words.HEAD_COUNT)]
@@ -157,7 +173,8 @@ def _finest(columns: list[SampledColumn]) -> list[SampledColumn]:
         is_skewed = column.is_count and column.known.min() <= 1
         is_skewed = is_skewed and column.known.mean() > 1.15 * np.median(column.known)
         is_named = column.is_named(f"{words.OUTCOME}|{words.RESULT}|{words.ROLES['events'][1]}")
-        return 4 * column.distinct <= finest.distinct and not (is_skewed or is_named)
+        is_coarse = column.distinct <= min(finest.distinct / 4, _MOST_SETTINGS)
+        return is_coarse and not (is_skewed or is_named)
 
     may_be_id = finest.is_count and finest.repeats == 1 and len(finest.codes) >= 100
     return [finest] if not may_be_id and all(map(is_setting, others)) else columns

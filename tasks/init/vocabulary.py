@@ -31,6 +31,7 @@ _THINGS = (
     "animal|rat|mouse|rabbit|dog|cow|pig|chick|bird|tree|plant|herd|litter|brood|nest|sire|dam|farm|"
     "batch|lot|machine|device|sensor|study|experiment|term|cluster|"
     "country|state|county|district|province|municipality|area|village|neighbou?rhood|commune|"
+    "agent|courier|salesperson|compound|"
     "prof(essor)?|physician|nurse|therapist|interviewer|institution|ward|pair|cage|pen|tank|colony"
 )
 ID = _ending("id|idnum|identifier") + "|id .*|permno|isin|cusip|crsp fundno|gvkey|fips|urn|nr"
@@ -66,40 +67,42 @@ AMOUNT = _ending("price|sales|wages?|salary|earnings|fare|rent") + "( (med|media
 """Usually what a survey is about, but in a panel only one series of several."""
 SIZE = _ending("popn?|population|assets|employees|enroll?(ment)?")
 """How large a thing is, which explains an outcome more often than it is one."""
-RESULT = (
-    _holding(
-        # Business and the web.
-        "sales|revenues?|profits?|margin|turnover|expenditures?|invest(ment)?|"
-        "wages?|salary|earnings|.?output|production|productivity|orders|bookings|purchases|"
-        "consumption|demand|satisfaction|csat|nps|engagement|retention|clicks|views|ctr|"
-        "delay|latency|wait|throughput|downtime|defects|errors|complaints|"
-        # Health and society.
-        "life ?exp(ectancy)?|mortality|deaths|fatalities|accidents|crimes?|cases|claims|visits|"
-        "los|stay|pain|severity|symptoms|[sd]?bp|systolic|pressure|glucose|hba1c|cholesterol|fev1?|"
-        # Schools and sport.
-        r"marks?|gpa|maths?\d?|read(ing)?\d?|.?iq|accuracy|performance|points|pts|goals|speed|rt|"
-        # The lab and the field.
-        "conc|concentration|absorbance|intensity|signal|activity|expression|viability|strength|"
-        "hardness|thickness|purity|growth|gain|biomass|abundance|richness|uptake"
-    )
-    + "|(.* )?rate|.*rte"
+DURATION = (
+    "(lead|handle|handling|response|reaction|wait|waiting|delivery|cycle|lap|finish|resolution|"
+    "recovery|repair|load|run) ?(time|days|hours|minutes|seconds)( .*)?"
 )
+"""How long something took, which is measured, where other times only say when."""
+_RESULTS = (
+    # Business and the web.
+    "sales|revenues?|profits?|margin|turnover|expenditures?|invest(ment)?|"
+    "wages?|salary|earnings|.?output|production|productivity|orders|bookings|purchases|"
+    "consumption|demand|satisfaction|csat|nps|engagement|retention|clicks|views|ctr|"
+    "delay|latency|wait|throughput|downtime|defects|errors|complaints|"
+    # Health and society.
+    "life ?exp(ectancy)?|mortality|deaths|fatalities|accidents|crimes?|cases|claims|visits|turnout|"
+    "los|stay|pain|severity|symptoms|[sd]?bp|systolic|pressure|glucose|hba1c|cholesterol|fev1?|"
+    # Schools and sport.
+    r"marks?|gpa|maths?\d?|read(ing)?\d?|accuracy|performance|points|pts|goals|wins|speed|rt|"
+    # The lab and the field.
+    "conc|concentration|absorbance|intensity|signal|activity|expression|viability|inhibition|"
+    "strength|hardness|thickness|purity|growth|gain|biomass|abundance|richness|uptake"
+)
+RESULT = f"{_holding(_RESULTS)}|{DURATION}|{_ending('rate')}|.*rte"
 """What units are often compared on. Any of them may also explain another column."""
-BACKGROUND = (
-    SIZE
-    + "|.*pop|"
-    + _holding(
-        "size|area|acres|density|capacity|staff|capital|tax(e?s)?|cpi|deflator|"
-        "temp|temperature|rain(fall)?|precip(itation)?|humidity|wind|elevation|altitude|budget"
-    )
+_BACKGROUNDS = (
+    "size|bmi|distance|area|acres|density|capacity|staff|capital|budget|tax(es)?|cpi|deflator|"
+    "temp|temperature|rain(fall)?|precip(itation)?|humidity|wind|elevation|altitude"
 )
+BACKGROUND = f"{_holding(_BACKGROUNDS)}|{SIZE}|.*pop"
 """What a table more often holds to explain an outcome."""
 DERIVED = (r"[lgd](\w{4,})", r"(?:ln|log|sqrt) ?(.+)", r"(.+?) ?(?:sq|squared|log)")
 """A log, growth, difference or square, around the name of its source."""
 HEAD_COUNT = _holding("n|count")
 SUCCESS = (
     r"(is )?(success|converted|conversion|clicked|died|dead|death|survived|correct|passed|pass|"
-    r"won|win|hit|made|cured|readmitted|churned|failed|defective|purchased)"
+    r"won|win|hit|made|cured|readmitted|churned|failed|defective|purchased|"
+    r"late|on ?time|returned|resolved|retained|renewed|default(ed)?|fraud|opened|signed ?up|"
+    r"complication|infection|infected|relapsed?|recovered|improved|graduated|drop(ped)? ?out)"
 )
 CIRCUMSTANCE = _holding(
     "age|sex|gender|male|female|race|time|days?|weeks?|hour|period|visit|wave|occasion|session|"
@@ -120,8 +123,14 @@ _EVENTS = (
     "events?|deaths?|dead|died|cases|claims|accidents|crashes|incidents|incidence|infections|"
     "complications|readmissions|fatalities|fatal|crimes|defects|defectives?|errors|goals|complaints"
 )
-_SUCCESSES = "success(es)?|conversions|clicks|wins|made|passed|correct|positives?|yes|survived"
-_CASELOAD = "admissions|discharges|procedures|pupils|students|treated"
+_SUCCESSES = (
+    "success(es)?|conversions|clicks|wins|made|passed|correct|positives?|yes|survived|"
+    "converted|sign ?ups|opens|opened|responders|cured|germinated|graduates|graduated"
+)
+_CASELOAD = (
+    "admissions|discharges|procedures|pupils|students|treated|"
+    "users|sent|recipients|enrolled|inspected"
+)
 _SIZE = "n|size|sample ?size|count|n ?obs|num|number"
 ROLES = {
     "estimate": (

@@ -38,6 +38,7 @@ def read(tmp_path):
         pytest.param({"foo": A, "bar": B, "baz": C}, "foos 2024", "foo", id="the file's name"),
         pytest.param({"foo": A, "bar": B, "pre_foo": C}, "data", "foo", id="a baseline"),
         pytest.param({"area": A, "profit": B, "x": C, "z": D}, "data", "profit", id="background"),
+        pytest.param({"items": TOTAL, "lead_time_days": PART}, "data", "lead_time_days", id="wait"),
         pytest.param({"zinc": A, "dzinc": B}, "data", "zinc", id="a change in another"),
         pytest.param({"s2": TOTAL % 9 + 1990, "zinc": PART % 11}, "data", "zinc", id="years"),
         pytest.param(
@@ -65,7 +66,10 @@ def test_signs_that_agree_need_no_flag(read, columns, title, value):
             "gain",
             id="last of many",
         ),
-        pytest.param({"pain": PART % 4, "foo": A}, "data", "pain", id="a coarse outcome"),
+        pytest.param({"foo": A, "pain": PART % 4, "bar": B}, "data", "pain", id="a coarse outcome"),
+        pytest.param({"foo": A, "bar": PART % 2}, "data", "foo", id="a last yes or no"),
+        pytest.param({"time": A, "wind": B}, "data", "time", id="only background is left"),
+        pytest.param({"profit": A, "value": B}, "data", "profit", id="a value that is a worth"),
     ],
 )
 def test_a_close_call_is_asked_with_the_likeliest_first(read, columns, title, first):
