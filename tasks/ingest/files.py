@@ -20,7 +20,7 @@ from nestflow.tasks.sources.partitions import partitions_of, short_name, with_pa
 from nestflow.tasks.sources.views import may_be_view, rows_digest
 from nestflow.tasks.study import Source, Study
 
-STAGING_VERSION = 2
+STAGING_VERSION = 3
 """Raise it when the schema changes, or when the same file would give other rows."""
 
 _NOT_FOR_READING = {"path", "url", "query", "max_rejected", "frequency", "periods_per_year"}

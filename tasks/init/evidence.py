@@ -39,7 +39,10 @@ def clear_leader(found: Guess, columns: Sequence[SampledColumn]) -> SampledColum
 
 def challengers(points: Points, favourite: SampledColumn) -> list[SampledColumn]:
     """Return the columns with more to show than one that was chosen by ruling others out."""
-    return [c for c in points if points[c] >= max(_SIGN, points[favourite] + _MARGIN)]
+    # A yes or no, however well named, is often a circumstance of the amount beside it.
+    margin = 0 if favourite.is_binary else _MARGIN
+    least = max(_SIGN, points[favourite] + margin)
+    return [c for c in points if c is not favourite and points[c] >= least]
 
 
 def is_vouched_for(found: Guess, column: SampledColumn) -> bool:

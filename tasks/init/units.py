@@ -143,7 +143,25 @@ def _choose_repeated(
             both = [best.reference, rivals[0].reference]
             answers.append(Reply({"unit": both}, f"{best.pairs_with(rivals[0]):,} pairs"))
         raise Doubt("Which column holds the units to compare?", answers)
-    found.take("unit", best, "it looks like an id")
+    if group := next((c for c in found.free if _is_numbered_within(best, c, found.free)), None):
+        found.take("unit", [group, best], "the ids start again in each of the first")
+    else:
+        found.take("unit", best, "it looks like an id")
+
+
+def _is_numbered_within(
+    unit: SampledColumn, group: SampledColumn, columns: Sequence[SampledColumn]
+) -> bool:
+    """Return whether an id has another sex, say, in each group, and so is another person."""
+    if group is unit or not group.is_named(words.BODY) or group.is_trait_of(unit):
+        return False
+    pairs = unit.pairs_with(group)
+    facts = (c for c in columns if c.is_named(words.PERSONAL) and not c.is_trait_of(unit))
+    return len(unit.codes) >= 2 * pairs and any(
+        not fact.is_trait_of(group)
+        and np.unique([unit.codes, group.codes, fact.codes], axis=1).shape[1] == pairs
+        for fact in facts
+    )
 
 
 def _doubt_few(

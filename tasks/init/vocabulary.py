@@ -39,6 +39,7 @@ UNIT = rf"{ID}|{_ending(_THINGS)}( ?(id|code|no|nr|num|number|name))?"
 MEMBER = "(student|pupil|child|patient|employee|worker|resident)( ?(id|no|nr|num|number))?"
 BODY = "(school|class|classroom|hospital|clinic|ward|cent(er|re)|firm|company|household)( ?id)?"
 """What a member belongs to, and may be numbered within."""
+PERSONAL = _holding("sex|gender|male|female|race|yob")
 CODE = _ending("code|no|nr|num|number|key") + "|.*(code|num)"
 LABEL = r".*(name|label|title)"
 SECURITY = _holding("ticker|symbol|permno|isin|cusip|fund|stock|scheme|security|coin")

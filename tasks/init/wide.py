@@ -81,6 +81,9 @@ def replicates(found: Guess, *, is_numbered: bool) -> list[SampledColumn]:
             return []
         if len(relations.alike(series, 2)) < 0.9 * len(series) or _is_tally(series):
             return []
+        has_outcome = any(c.is_named(words.OUTCOME) for c in set(numbers) - set(series))
+        if has_outcome and len(series) < 0.6 * len(numbers):
+            return []
         close = relations.alike(numbers, 0.5) if len(series) > len(numbers) / 2 else []
         kept = {*series, *(c for c in set(close) - set(series) if not _has_other_role(c))}
         return [column for column in numbers if column in kept]

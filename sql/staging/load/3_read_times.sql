@@ -49,7 +49,7 @@ shaped as (
         *,
         regexp_full_match(words, '\d\d? \d\d? (\d\d|\d{4})') as has_open_order,
         regexp_extract(words, '^(\d{4}) ([QH]) ([1-4])$', ['year', 'unit', 'part']) as year_led,
-        regexp_extract(words, '^([QH]) ([1-4]) (\d{4})$', ['unit', 'part', 'year']) as part_led
+        regexp_extract(words, '^([QH]) ([1-4]) ?(\d{4})$', ['unit', 'part', 'year']) as part_led
     from spaced
 ),
 

@@ -110,3 +110,22 @@ def test_weeks_side_by_side_are_replicates_however_they_drift(read):
 def test_rounds_are_periods(read):
     columns = {"Round": range(1, N + 1), "Al": A, "Bo": B, "Cy": C, "Di": D}
     assert read(columns) == {"layout": "wide", "time": "Round"}
+
+
+def test_patients_numbered_within_centres_are_told_apart(read):
+    sex = np.repeat(list("FMMFMFFMMFFFMMFMFMMF"), 3)
+    columns = {"centre": np.repeat([1, 2], 30), "id": np.tile(np.repeat(range(1, 11), 3), 2)}
+    assert read(columns | {"sex": sex, "score": A})["unit"] == ["centre", "id"]
+    same_people = columns | {"sex": np.tile(sex[:30], 2), "score": A}
+    assert read(same_people)["unit"] == "id"
+
+
+def test_a_short_series_does_not_outrank_a_named_outcome(read):
+    looks = {f"look{place}": column for place, column in enumerate((B, C, D))}
+    columns = {"id": NAMES, "teacher": SHOPS, "score": A, "size": TOTAL, "seen": PART, **looks}
+    assert read(columns) == {"unit": "teacher", "value": "score"}
+
+
+def test_a_named_yes_or_no_beside_a_named_amount_is_a_question(read):
+    with pytest.raises(Doubt, match="Which column is the measurement"):
+        read({"child": SHOPS, "math": A, "retained": (B > 7).astype(int)})
