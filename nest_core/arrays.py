@@ -1,9 +1,6 @@
 """Array types, and the conversion of whatever users pass into them."""
 
-import os
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -19,7 +16,6 @@ Selection = Integers | slice
 
 BLOCK = 2048
 """Units handled at once. It bounds memory and doesn't change the answer."""
-_MANY_UNITS, _MOST_THREADS = 50_000, 4
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
@@ -134,17 +130,6 @@ def blocks(n: int, size: int | None = None) -> list[slice]:
     """Cut n units into slices, so that memory doesn't grow with n times anything."""
     size = size or BLOCK
     return [slice(start, start + size) for start in range(0, n, size)]
-
-
-def map_blocks(function: Callable[[slice], tuple[Labels, ...]], n: int) -> list[Labels]:
-    """Apply a function to each block of n units, on all cores if they are many, and join."""
-    if n < _MANY_UNITS:
-        return join(map(function, blocks(n)))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    # Each call gets the caller's context, which holds NumPy's handling of floating-point errors.
-    context = copy_context()
-    with ThreadPoolExecutor(min(cores or 1, _MOST_THREADS)) as pool:
-        return join(pool.map(lambda block: context.copy().run(function, block), blocks(n)))
 
 
 def join(parts: Iterable[tuple[Labels, ...]]) -> list[Labels]:

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, blocks, join, map_blocks
+from nest_core.arrays import Floats, Integers, blocks, join
+from nest_core.cores import map_blocks
 from nest_core.data.sample import Settings
 from nest_core.methods.method import Estimates
 from nest_core.results.ranks import Contenders

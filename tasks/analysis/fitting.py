@@ -15,6 +15,7 @@ from threadpoolctl import threadpool_limits
 
 import nest_core
 from nest_core import Effect, HalfLifeChoice, Tuning, Verdict
+from nest_core.cores import limiting_threads
 from nestflow.tasks.analysis.jobs import Job
 from nestflow.tasks.errors import InputError, RunError, one_line
 
@@ -85,12 +86,15 @@ def estimate(method: str, is_primary: bool, job: Job, tuning: Tuning) -> Fit:
 class Work:
     """Calls to make in one task. Prefect doesn't look inside it, as it would a list of arrays."""
 
+    threads = 1
+    """How many threads a call may share a large cohort among."""
+
     def __init__(self, function: Callable[..., Any], calls: list[tuple[Any, ...]]) -> None:
         self.function, self.calls = function, calls
 
     def do(self) -> "Answers":
         # One BLAS thread: tasks share the cores, and the bits don't depend on their number.
-        with threadpool_limits(1):
+        with threadpool_limits(1), limiting_threads(self.threads):
             return Answers([_attempt(self.function, *call) for call in self.calls])
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from nest_core import Factor, Rows
+from nest_core import Factor, Rows, cores
 from nestflow import sql
 from nestflow.tasks.analysis.columns import Columns, by_cohort, fetch
 from nestflow.tasks.database import Connection
@@ -37,6 +37,7 @@ class Roster:
 
         sizes = fetch(connection, "select cohort, count(*) as n from units group by 1 order by 1")
         self.cohorts, self.largest_cohort = sizes["cohort"], int(sizes["n"].max(initial=0))
+        self.n_large_cohorts = int(np.sum(sizes["n"] >= cores.MANY_UNITS))
         self.covariates = np.empty((int(sizes["n"].sum()), len(ingested.covariates)))
         for place in range(len(ingested.covariates)):
             self.covariates[:, place] = column(f"coalesce(covariates[{place + 1}], 'nan')")

@@ -20,7 +20,7 @@ from nestflow.tasks.run.cluster import NoWorker
 from nestflow.tasks.run.executor import Executor, Submit
 from nestflow.tasks.run.processes import sharing
 from nestflow.tasks.run.recording import recorded
-from nestflow.tasks.run.threads import helper_processes
+from nestflow.tasks.run.threads import helper_processes, threads_a_fit
 from nestflow.tasks.study import Study
 
 
@@ -70,6 +70,7 @@ def _compute(
     ):
 
         def submit(kind: str, title: str, work: Work) -> Callable[[], Answers]:
+            work.threads = threads_a_fit(study.runner, roster.n_large_cohorts)
             return start(kind, title, shared(work))
 
         for index, split in enumerate(splits):

@@ -1,11 +1,6 @@
 """How many fits to run at once."""
 
-import math
-import os
-from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
-
+from nest_core.cores import usable_cores
 from nestflow.tasks.study import Runner
 
 _MOST_THREADS = 8
@@ -24,33 +19,13 @@ def helper_processes(settings: Runner, largest_cohort: int, n_cohorts: int) -> i
     """Return how many more processes to fit on: none unless the cohorts are small and many."""
     if settings.dask or largest_cohort > _SMALL_COHORT:
         return 0
-    workers = settings.workers or min(usable_cores(), _MOST_THREADS)
-    return min(workers - 1, n_cohorts // _COHORTS_A_PROCESS)
+    return min(_workers(settings) - 1, n_cohorts // _COHORTS_A_PROCESS)
 
 
-def usable_cores(root: Path = Path("/")) -> int:
-    """Return the cores that this process may use: by its affinity, and its container's quota."""
-    limits = [os.cpu_count() or 1, *map(math.ceil, _quotas(root))]
-    if hasattr(os, "sched_getaffinity"):
-        limits.append(len(os.sched_getaffinity(0)))
-    return min(limits)
+def threads_a_fit(settings: Runner, n_large_cohorts: int) -> int:
+    """Return the threads that one fit may use: its share of the cores, beside other large ones."""
+    return 1 if settings.dask else max(_workers(settings) // max(n_large_cohorts, 1), 1)
 
 
-def _quotas(root: Path) -> Iterator[float]:
-    """Yield the cores allowed by this process's control groups, and by those that hold them."""
-    try:
-        memberships = (root / "proc/self/cgroup").read_text().splitlines()
-    except OSError:
-        return
-    for _, controllers, path in (line.split(":", 2) for line in memberships):
-        # Version 2 names no controller, and keeps quota and period in one file.
-        names = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
-        own = Path(path.lstrip("/"))
-        for group in (own, *own.parents):
-            folder = root / "sys/fs/cgroup" / controllers / group
-            # No limit is a missing file, "max" or -1.
-            with suppress(OSError, ValueError):
-                text = " ".join((folder / name).read_text() for name in names)
-                quota, period = map(int, text.split())
-                if quota > 0:
-                    yield quota / period
+def _workers(settings: Runner) -> int:
+    return settings.workers or min(usable_cores(), _MOST_THREADS)

@@ -68,7 +68,10 @@ class Correction:
     functions: KernelFit
 
     @classmethod
-    def fit(cls, units: ScaledUnits, start: Start, seed: int) -> tuple[Self, list[Candidate]]:
+    def fit(
+        cls, units: ScaledUnits, start: Start, variance: Floats, seed: int
+    ) -> tuple[Self, list[Candidate]]:
+        """Return the correction and the candidates. `variance` is the pilot's posterior's."""
         coordinates = Coordinates.fit(units, start)
         most = min(_LANDMARKS + _LANDMARKS_A_SIDE * len(units.side), _MOST_LANDMARKS)
         basis = KernelBasis(coordinates.points(units), _CELL_WIDTH, most, seed)
@@ -87,7 +90,11 @@ class Correction:
             information * (start.mean - units.mean) * reach,
             reach / (coordinates.scale[0] * np.hypot(units.mean, 2)),
         )
-        beta, _, tried = basis.solve("mean", 0, terms, RIDGES, _CAUTION, 1.0)
+        beta, g, tried = basis.solve("mean", 0, terms, RIDGES, _CAUTION, 1.0)
+        # No correction can gain more than the pilot's whole risk. Where the units spread less than
+        # their noise, the criterion says that one does, and pushes them across the centre.
+        risk, size = information @ variance, information @ (reach * g) ** 2
+        beta *= risk / max(size, risk)
         coefficients = np.stack([0 * beta if gamma is None else gamma, beta], axis=1)
         return cls(coordinates, KernelFit(basis.landmarks, coefficients)), candidates + tried
 

@@ -6,7 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Mask, Selection, blocks, join, map_blocks
+from nest_core.arrays import Floats, Mask, Selection, blocks, join
+from nest_core.cores import map_blocks
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.methods.method import Estimates, Rule
@@ -18,6 +19,7 @@ from nest_core.priors.normal.variance_prior import VariancePrior
 from nest_core.results.state import pack, unpack
 from nest_core.results.status import Status
 from nest_core.results.tuning import Candidate, Tuning
+from nest_core.validation.diagnostics import contradictions
 
 TUNING_UNITS = 20_000
 """Above this many units the rule is fitted to a random subsample, and applied to all."""
@@ -29,6 +31,7 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     """Fit the pilot, and weigh the bandwidths and ridges of its correction."""
     nest, candidates = Nest.fit(sample.statistics, settings.seed)
     notes = (_PILOT_ONLY,) if nest.correction is None else ()
+    notes += contradictions(sample.statistics.subsample(TUNING_UNITS, settings.seed))
     return Tuning(tuple(candidates), notes=notes, state=pack(nest))
 
 
@@ -74,14 +77,15 @@ class Nest:
         if not has_kernel:
             return uncorrected
         posteriors = (pilot.posterior(units.take(block)) for block in blocks(len(subsample)))
-        *columns, is_outlier = join(
-            (*_start(posterior), posterior.is_outlier) for posterior in posteriors
+        *columns, variance, is_outlier = join(
+            (*_start(each), each.of_mean(scaling)[0].moments[1], each.is_outlier)
+            for each in posteriors
         )
         usable = _in_kernel(pilot, units) & ~is_outlier
         if usable.sum() < _FEWEST_FOR_KERNEL:
             return uncorrected
         start = Start(*(column[usable] for column in columns))
-        correction, candidates = Correction.fit(units.take(usable), start, seed)
+        correction, candidates = Correction.fit(units.take(usable), start, variance[usable], seed)
         return cls(scaling, pilot, correction), candidates
 
     def predict(self, summary: Summary) -> Answer:

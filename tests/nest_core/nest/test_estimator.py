@@ -107,3 +107,13 @@ def test_one_row_of_hits_a_unit_is_shrunk_by_the_binomial_variance():
     result = fit(Replicates.binomial(np.arange(800), rng.binomial(trials, chance), trials))
     assert np.mean((result.estimate - chance) ** 2) < 0.3 * np.mean((result.raw - chance) ** 2)
     assert 0.92 < np.mean((result.lower < chance) & (chance < result.upper)) < 0.98
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_overstated_errors_do_not_throw_units_across_the_centre(seed):
+    rng = np.random.default_rng(seed)
+    error = rng.uniform(0.5, 2, 40)
+    # Every true value is zero, and the noise is 0.3 of what is stated.
+    result = fit(Summary.known_variance(rng.normal(0, 0.3 * error), error), "nest")
+    assert np.sum(result.estimate**2) < 0.5 * np.sum(result.raw**2)
+    assert any("overstated" in note for note in result.notes)

@@ -4,13 +4,14 @@ import os
 import stat
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from filelock import FileLock
 
+from nest_core.cores import usable_cores
 from nestflow.tasks.errors import RunError
 from nestflow.tasks.results import draft, reading, schema
-from nestflow.tasks.run.threads import usable_cores
 from support.lab import NEST, panel
 
 ONE_CORE = """
@@ -44,6 +45,22 @@ def test_threads_follow_a_containers_quota(tmp_path, monkeypatch, membership, fi
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert usable_cores(tmp_path) == cores
+
+
+@pytest.mark.parametrize(("workers", "threads"), [(1, set()), (2, {2}), (6, {3})])
+def test_large_cohorts_share_the_workers(lab, monkeypatch, workers, threads):
+    asked = set()
+
+    def pool(size):
+        asked.add(size)
+        return ThreadPoolExecutor(size)
+
+    monkeypatch.setattr("nest_core.cores.usable_cores", lambda: 64)
+    monkeypatch.setattr("nest_core.cores.MANY_UNITS", 20)
+    monkeypatch.setattr("nest_core.cores.ThreadPoolExecutor", pool)
+    rows = panel(n=30, groups=["a", "b"] if workers > 2 else ["a"])
+    assert lab.data(rows).describe(f"{NEST}[runner]\nworkers = {workers}\n").run().error is None
+    assert asked == threads
 
 
 def test_the_wait_for_another_run_has_a_limit(lab):
