@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, blocks
+from nest_core.arrays import Floats, blocks, quantiles
 from nest_core.kernels.nystrom import (
     choose_landmarks,
     gather,
@@ -41,7 +41,7 @@ class Standardiser:
             known = column[~np.isnan(column)]
             if len(known) < 2:
                 continue
-            low, high = np.quantile(known, [0.02, 0.98])
+            low, high = quantiles(known, [0.02, 0.98])
             if high > low:
                 known = np.clip(known, 2 * low - high, 2 * high - low)
             if known.std() > _CONSTANT * np.abs(known).max():

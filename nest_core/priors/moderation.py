@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import digamma, polygamma
+from scipy.special import digamma, zeta
 
-from nest_core.arrays import Floats
+from nest_core.arrays import Floats, quantiles
 
 if TYPE_CHECKING:
     from nest_core.data.summary import Summary
@@ -37,15 +37,15 @@ class Moderation:
             (summary.count[usable] - 1) / 2, return_inverse=True, return_counts=True
         )
         logs = np.sort(np.log(summary.variance[usable]) + (np.log(halves) - digamma(halves))[which])
-        noise = np.average(polygamma(1, halves), weights=repeats)
-        low, centre, high = np.quantile(logs, [0.16, 0.5, 0.84])
+        noise = _trigamma(halves) @ repeats / len(logs)
+        low, centre, high = quantiles(logs, [0.16, 0.5, 0.84])
         reach = _WINSOR_SPREADS * max((high - low) / 2, np.sqrt(noise))
         logs = np.clip(logs, centre - reach, centre + reach)
         excess = logs.var() - noise
         half = _MOST_DEGREES / 2
-        if excess > polygamma(1, half):
-            excess = min(excess, polygamma(1, _FEWEST_DEGREES / 2))
-            half = brentq(lambda x: polygamma(1, x) - excess, _FEWEST_DEGREES / 2, half)
+        if excess > _trigamma(half):
+            excess = np.minimum(excess, _trigamma(_FEWEST_DEGREES / 2))
+            half = brentq(lambda x: _trigamma(x) - excess, _FEWEST_DEGREES / 2, half)
         # A few variances can't vouch for more degrees of freedom than they hold themselves.
         half = min(half, float(halves @ repeats))
         return cls(2 * half, float(np.exp(logs.mean() + digamma(half) - np.log(half))))
@@ -58,6 +58,10 @@ class Moderation:
         degrees = np.where(usable, summary.count - 1, 0)
         squares = degrees * np.where(usable, summary.variance, 0)
         return (self.degrees * self.variance + squares) / (self.degrees + degrees)
+
+
+def _trigamma(x: Floats | float) -> Floats:
+    return zeta(2, x)
 
 
 def moderated_variance(summary: "Summary") -> Floats:

@@ -13,11 +13,13 @@ _hints: Callable[[Any], dict[str, Any]] = cache(get_type_hints)
 
 def pack(value: Any) -> Any:
     """Return `value` with dataclasses as dicts and arrays as lists."""
-    if is_dataclass(value):
-        return {field.name: pack(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
     if isinstance(value, list):
         return [pack(item) for item in value]
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if is_dataclass(value):
+        return {field.name: pack(getattr(value, field.name)) for field in fields(value)}
+    return value
 
 
 def unpack(kind: type[T], plain: Any) -> T:

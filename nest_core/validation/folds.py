@@ -1,8 +1,8 @@
 """Holding replicates out: at random, or the later periods."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -60,6 +60,23 @@ class Fold:
             np.where(is_scored, weight, 0.0),
             after.weight / (after.weight + before.weight),
         )
+
+    @classmethod
+    def end_to_end(cls, folds: Sequence[Self]) -> Self:
+        """Return one fold that holds the units of each in turn, with plain rows and no labels."""
+
+        def joined(parts: Sequence[Any], *names: str) -> dict[str, Any]:
+            names = tuple(name for name in names if getattr(parts[0], name) is not None)
+            return {name: np.concatenate([getattr(p, name) for p in parts]) for name in names}
+
+        summaries = [fold.sample.summary for fold in folds]
+        columns = joined(summaries, "mean", "variance", "count", "weight", "covariates", "unit")
+        summary = summaries[0].replace(**columns, groups={}, events=None)
+        each = [rows for fold in folds if (rows := fold.sample.rows)]
+        unit = np.repeat(np.arange(len(summary)), np.concatenate([rows.count for rows in each]))
+        columns = {"period": None} | joined(each, "value", "weight", "period", "covariates")
+        sample = Sample(summary, history=Rows(unit, **columns, family=each[0].family))
+        return cls(sample, **joined(folds, "units", "held_out", "weight", "raw_share"))
 
     @property
     def is_scored(self) -> Mask:

@@ -263,3 +263,20 @@ def test_intervals_cover_for_means_of_three_given_as_summaries(law):
     mean, spread = values.mean(axis=1), values.std(axis=1, ddof=1)
     result = fit(Replicates(np.arange(2000), mean, count=3, standard_deviation=spread))
     assert 0.92 < np.mean((result.lower < truth) & (truth < result.upper)) < 0.98
+
+
+@pytest.mark.parametrize(
+    ("n", "prior", "noise", "words"),
+    [
+        (15, "standard_normal", "lognormal", ["only 15 units"]),
+        (1000, "standard_cauchy", "lognormal", ["twentieth"]),
+        (1000, "standard_normal", "standard_exponential", []),
+        (1000, "standard_cauchy", "standard_normal", []),
+    ],
+)
+def test_a_note_warns_where_intervals_are_known_to_run_narrow(n, prior, noise, words):
+    rng, unit = np.random.default_rng(0), np.repeat(np.arange(n), 8)
+    value = getattr(rng, prior)(size=n)[unit] + getattr(rng, noise)(size=8 * n)
+    warnings = [note for note in fit(Replicates(unit, value)).notes if "too narrow" in note]
+    assert len(warnings) == len(words)
+    assert all(word in note for word, note in zip(words, warnings, strict=True))

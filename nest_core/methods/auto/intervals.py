@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtr, ndtri, stdtr, stdtrit
 
-from nest_core.arrays import Floats, Integers, Mask, Selection
+from nest_core.arrays import Floats, Integers, Mask, Selection, quantiles
 from nest_core.data.rows import Rows
 from nest_core.data.summary import Summary
 from nest_core.methods.auto.candidates import FEW, Guesses, PlainRules
@@ -103,7 +103,7 @@ class ErrorModel:
 
     def with_noise(self, card: Scorecard, estimate: Floats, held: Floats, own: Floats) -> Self:
         """Fit the noise of held-out values of weight `held`, given their units' `own` variances."""
-        levels = np.quantile(estimate, ndtr(_SCORES))
+        levels = quantiles(estimate, ndtr(_SCORES))
         squares = held * (card.held_out - estimate) ** 2
         squares /= squares.mean() or 1
         score = np.interp(estimate, levels, _SCORES)

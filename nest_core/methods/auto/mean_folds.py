@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, Mask, join
+from nest_core.arrays import Floats, Integers, Mask
 from nest_core.data.summary import Summary
 from nest_core.methods.auto.blend import blend_weights, unit_groups
 from nest_core.methods.auto.candidates import FEW, KINDS
@@ -45,7 +45,7 @@ def validate(
     rule: MeanBlend, folds: list[Fold], units: Summary
 ) -> tuple[MeanBlend, Validation | None]:
     """Return the rule with its weights and errors, and its score on units that had no say."""
-    entries = _Entries(*join(_entries(rule, fold, units) for fold in folds))
+    entries = _entries(rule, folds, units)
     if len(np.unique(entries.unit)) < 4:
         return rule, None
     moves, kind, raw = entries.moves, entries.kind, entries.moves[:, NAMES.index("raw")]
@@ -117,7 +117,9 @@ def validate(
     return fitted, summarise(whole, estimate, -weight * excess, weight * raw_error, is_net=True)
 
 
-def _entries(rule: MeanBlend, fold: Fold, units: Summary) -> _Entries:
+def _entries(rule: MeanBlend, folds: list[Fold], units: Summary) -> _Entries:
+    # The rule is the same for every fold, so one pass over them all spares Python's overhead.
+    fold = Fold.end_to_end(folds)
     kept, rows, whole = fold.sample.summary, fold.sample.rows, units.take(fold.units)
     assert rows is not None
     guesses = rule.plain.guess(kept, rows, whole)

@@ -36,6 +36,15 @@ _ROBUST_SHARE = 0.75
 """What a long tail says of a unit is hard to learn, so the linear rule keeps a share."""
 _UNCHECKED = "There are {}, so `auto` keeps close to a plain random intercept, unchecked."
 _FEW_NOTE = "The noise rests on only {:.0f} degrees of freedom, so the intervals are wide."
+_FEW_UNITS = 30
+_NARROW = (
+    "The values are lopsided or erratic, and there are only {} units to learn that from. The "
+    "intervals may be somewhat too narrow."
+)
+_NARROW_ENDS = (
+    "The values are lopsided or erratic, and a few units lie far from the rest. The intervals of "
+    "the highest and lowest twentieth may be too narrow, so read their raw values too."
+)
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
@@ -74,6 +83,10 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
         notes += (_UNCHECKED.format(f"{'too few' if rows else 'no'} replicates to hold out"),)
     if degrees < _FEW_DEGREES and not summary.family.nominal_variance:
         notes += (_FEW_NOTE.format(degrees),)
+    if rows and trust < 0.5 and len(units) < _FEW_UNITS:
+        notes += (_NARROW.format(len(units)),)
+    elif rows and not trust and diagnostics.has_long_tails(units.mean):
+        notes += (_NARROW_ENDS,)
     shares = rule.weights[plain.kinds(units, plain.moderation.apply(units))].mean(axis=0)
     blend = dict(zip(NAMES, shares.tolist(), strict=True))
     tuning = Tuning(tuple(bandwidths), blend, validation, notes, pack(rule))

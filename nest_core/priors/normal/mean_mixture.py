@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Mask
+from nest_core.arrays import Floats, Mask, quantiles
 from nest_core.priors.normal.scaling import ScaledUnits
 from nest_core.priors.normal.variance_prior import Nodes
 from nest_core.priors.optimiser import LogLikelihood
@@ -54,7 +54,7 @@ class VarianceRange:
     def fit(cls, nodes: Nodes) -> Self:
         is_ordinary = nodes.outlier_chance <= max(0.5, nodes.outlier_chance.min())
         logs = nodes.log_variance[:, is_ordinary]
-        low, centre, high = np.quantile(nodes.weights @ logs, [0.16, 0.5, 0.84])
+        low, centre, high = quantiles(nodes.weights @ logs, [0.16, 0.5, 0.84])
         outlier_weight = min(0.5 / logs.shape[1], 0.01)
         spread = float(max((high - low) / 2, 0.5))
         return cls(float(logs.min()), float(centre), float(logs.max()), spread, outlier_weight)
@@ -110,7 +110,7 @@ def evaluate(coefficients: Floats, design: MixtureDesign) -> Components:
 def _quick_exp(exponent: Floats) -> Floats:
     """Return exp in single precision, which is several times faster and right to seven digits."""
     clipped = np.empty(exponent.shape, np.float32)
-    np.clip(exponent, -_LARGEST_EXPONENT, _LARGEST_EXPONENT, out=clipped, casting="unsafe")
+    np.maximum(np.minimum(exponent, _LARGEST_EXPONENT), -_LARGEST_EXPONENT, out=clipped)
     return np.exp(clipped, out=clipped)
 
 

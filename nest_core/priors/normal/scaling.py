@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Mask
+from nest_core.arrays import Floats, Mask, quantiles
 from nest_core.data.summary import Summary
 
 _FARTHEST = 1e60
@@ -61,7 +61,7 @@ class Scaling:
             noise = np.median(summary.variance[usable] / summary.weight[usable])
         else:
             noise = np.median(1 / summary.weight)
-        spread = np.quantile(np.abs(summary.mean - centre), 0.6827)
+        spread = quantiles(np.abs(summary.mean - centre), 0.6827)
         scale = float(max(spread, 0.5 * np.sqrt(noise)))
         unit_weight = float(np.median(summary.weight / summary.count))
         return cls(centre, scale, unit_weight, side_centre, side_scale)

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import digamma, gammaln, softmax, zeta
 
-from nest_core.arrays import Floats, Integers
+from nest_core.arrays import Floats, Integers, quantiles
 from nest_core.priors.normal.scaling import ScaledUnits
 from nest_core.priors.optimiser import LogLikelihood, Maximum, maximise, shares
 
@@ -78,11 +78,11 @@ class VariancePrior:
         units = units.take(units.half_degrees > 0)
         n, n_side = len(units.mean), len(units.side)
         outlier_density = min(0.5 / n, 0.01) / _OUTLIER_SPAN
-        low, centre, high = np.quantile(units.log_variance, [0.16, 0.5, 0.84])
+        low, centre, high = quantiles(units.log_variance, [0.16, 0.5, 0.84])
         spread = max((high - low) / 2, 0.5)
         maxima: list[Maximum] = []
         for size in range(1, _MOST_COMPONENTS + 1):
-            scales = np.quantile(units.log_variance, (np.arange(size) + 0.5) / size)
+            scales = quantiles(units.log_variance, (np.arange(size) + 0.5) / size)
             shape = np.log(min(size**2 * (0.5 + 1 / spread**2), 20.0))
             start = np.concatenate([np.zeros(size), np.full(size, shape), scales, np.zeros(n_side)])
             sizes = (size, size, size, n_side)
