@@ -77,7 +77,7 @@ def estimate(method: str, is_primary: bool, job: Job, tuning: Tuning) -> Fit:
     """Return the method's estimates under a tuning."""
     result = nest_core.estimate(job.require_sample(), method, job.settings, tuning)
     if np.isinf(result.estimate).any():
-        raise FloatingPointError("an estimate overflowed")
+        raise FloatingPointError("an estimate was too large to compute, so rescale the values")
     columns = {name: getattr(result, name) for name in _COLUMNS} | dict(result.extras)
     verdict = result.verdict if is_primary else None
     return Fit(columns, result.threshold, result.notes, verdict, result.aim, result.effects)

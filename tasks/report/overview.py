@@ -152,6 +152,9 @@ class Overview:
         if close := sum(each["n_close"] for each in judged):
             calls = counted(close, "close call")
             said += f" They include {calls}, less than {1 - CLOSE_CALL:.0%} sure."
+        alike = (each for each in judged if each["verdict"] == "indistinguishable")
+        if is_average and (doubtful := sum(sum(self.count_sure(each)) for each in alike)):
+            said += f" Doubt {doubtful:,} of them, among units that can't be told apart as a whole."
         if left := len(cohorts) - len(judged):
             said += (
                 f" That leaves out {counted(left, 'cohort')} where sureness couldn't be worked out."

@@ -100,7 +100,7 @@ def require_estimates(study: Study, outcomes: Sequence[Outcome]) -> None:
     most = max(job.sample.summary.n_replicates.max() for o in outcomes if (job := o.job).sample)
     if most < fewest:
         raise InputError(
-            f"No unit has the {fewest} replicates that `min_replicates` asks for: the most is "
+            f"No unit has the {fewest} measurements that `min_replicates` asks for: the most is "
             f"{most:.0f}. Lower it{', or widen `window`' if study.model.window else ''}."
         )
 
@@ -109,7 +109,8 @@ def publish(study: Study, draft: Draft, writer: Writer, cache: Cache) -> None:
     """Record the run and make its results the published ones."""
     run, failures = writer.run, writer.failures
     if cache.n_damaged:
-        writer.note("input", f"Chose again for {counted(cache.n_damaged, 'damaged cache file')}.")
+        damaged = counted(cache.n_damaged, "damaged cache file")
+        writer.note("input", f"{damaged} had to be worked out again. The results aren't affected.")
     error = f"{counted(len(failures), 'fit')} failed, first {failures[0]}" if failures else None
     run.end("partial" if error else "succeeded", error)
     if run.computed_in == run.run_id:
@@ -125,6 +126,6 @@ def _stage(workspace: Workspace, study: Study, say: Callable[[str], None]) -> In
     except duckdb.Error as error:
         if not is_existing or is_disk_full(error):
             raise
-    say("The staging database can't be used, so the input is read afresh.")
+    say("The saved copy of the input can't be used, so the input is read afresh.")
     remove_database(workspace.staging)
     return _stage(workspace, study, say)

@@ -72,7 +72,7 @@ def test_with_nothing_to_hold_out_auto_is_as_safe_as_a_random_intercept(is_summa
     result = fit(summary(values) if is_summary else replicates(values))
     kept = 0.25 / (0.25 + np.e * (np.e - 1) / m)
     assert squared_error(result.estimate, truth) < 1.05 * squared_error(kept * result.raw, truth)
-    assert "replicates to hold out" in result.notes[0]
+    assert "measurements to hide" in result.notes[0]
     assert result.verdict.kind == "unchecked"
 
 
@@ -116,7 +116,7 @@ def test_a_noise_level_from_few_repeats_gives_no_false_confidence(n_repeated):
         rng = np.random.default_rng(seed)
         truth, unit = rng.normal(size=300), np.append(np.arange(300), np.arange(n_repeated))
         result = fit(Replicates(unit, rng.normal(truth[unit], 1)))
-        words = "only 1 repeat measurement " if n_repeated == 1 else "of freedom"
+        words = "only 1 repeat measurement " if n_repeated == 1 else "only 6 repeat measurements"
         assert any(words in note for note in result.notes)
         covered.append(1 - np.mean((truth < result.lower) | (result.upper < truth)))
     assert np.mean(covered) > 0.92
@@ -280,3 +280,12 @@ def test_a_note_warns_where_intervals_are_known_to_run_narrow(n, prior, noise, w
     warnings = [note for note in fit(Replicates(unit, value)).notes if "too narrow" in note]
     assert len(warnings) == len(words)
     assert all(word in note for word, note in zip(words, warnings, strict=True))
+
+
+@pytest.mark.parametrize(("tilt", "word"), [(1, "higher"), (-1, "lower"), (0, None)])
+def test_a_note_says_when_imprecise_units_are_pulled_to_a_level_of_their_own(tilt, word):
+    rng = np.random.default_rng(0)
+    error = rng.uniform(0.2, 1.5, 200)
+    result = fit(Summary.known_variance(rng.normal(2 + tilt * error, np.hypot(error, 0.5)), error))
+    said = re.findall(r"less precise units tend to have (\w+)", " ".join(result.notes))
+    assert said == [word] * abs(tilt)

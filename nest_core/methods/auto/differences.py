@@ -10,6 +10,7 @@ import numpy as np
 
 from nest_core.arrays import Selection, robust_spread
 from nest_core.data.sample import Sample, Settings
+from nest_core.data.summary import Summary
 from nest_core.methods.auto import sparse
 from nest_core.methods.method import Estimates, Rule
 from nest_core.methods.nest import normal
@@ -26,6 +27,12 @@ _RESOLUTION = 0.1
 _SLIGHT_SPIKE = 0.2
 """A smaller spike may be only the bias toward zero, and stays only if the data are for it."""
 _MOSTLY_ZERO = 0.8
+_CLEAR_TILT = 0.3
+_TILTED = (
+    "The less precise units tend to have {0} values here, so they are pulled toward a {0} level, "
+    "at times beyond their own. If that is because only striking results were reported, the "
+    "estimates keep the bias."
+)
 _SHARED_NOISE = (
     "Many units seem to differ. If they were all measured in the same few samples, as genes are, "
     "a fluke in those samples can move many at once. More of the sure differences are then false "
@@ -67,7 +74,18 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     noise = Moderation.fit(units).apply(units) / units.weight
     least = robust_spread(units.mean) ** 2 / 2 if doubts else _RESOLUTION * np.quantile(noise, 0.2)
     state = {"pilot": pack(mixture), "least_variance": float(least)}
-    return Tuning(blend={"pilot": 1.0}, notes=notes, state=state)
+    return Tuning(blend={"pilot": 1.0}, notes=notes + _tilt(mixture, units), state=state)
+
+
+def _tilt(mixture: normal.Nest, units: Summary) -> tuple[str, ...]:
+    """Return a note if a raw value gets a clearly different estimate for being less precise."""
+    level = units.replace(mean=np.full(len(units), units.mean.mean()))
+    if units.covariates.size or not np.ptp(units.weight):
+        return ()
+    vague, _, precise = np.array_split(mixture.predict(level).mean[np.argsort(units.weight)], 3)
+    gap = vague.mean() - precise.mean()
+    is_clear = abs(gap) > _CLEAR_TILT * robust_spread(units.mean)
+    return (_TILTED.format("higher" if gap > 0 else "lower"),) if is_clear else ()
 
 
 def train(_sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:

@@ -34,8 +34,8 @@ _ALIKE_DEGREES = 20
 """Units whose variances' prior is worth this much differ too little for `nest` to use."""
 _ROBUST_SHARE = 0.75
 """What a long tail says of a unit is hard to learn, so the linear rule keeps a share."""
-_UNCHECKED = "There are {}, so `auto` keeps close to a plain random intercept, unchecked."
-_FEW_NOTE = "The noise rests on only {:.0f} degrees of freedom, so the intervals are wide."
+_UNCHECKED = "There are {} to hide for a test, so `auto` mostly uses a simple pull to the average."
+_FEW_NOTE = "The units have only {} between them to judge luck by, so the intervals are wide."
 _FEW_UNITS = 30
 _NARROW = (
     "The values are lopsided or erratic, and there are only {} units to learn that from. The "
@@ -80,9 +80,9 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
 
     notes = diagnostics.contradictions(units)
     if not validation:
-        notes += (_UNCHECKED.format(f"{'too few' if rows else 'no'} replicates to hold out"),)
+        notes += (_UNCHECKED.format(f"{'too few' if rows else 'no'} measurements"),)
     if degrees < _FEW_DEGREES and not summary.family.nominal_variance:
-        notes += (_FEW_NOTE.format(degrees),)
+        notes += (_FEW_NOTE.format(f"{degrees:.0f} repeat measurement{'s' * (degrees != 1)}"),)
     if rows and trust < 0.5 and len(units) < _FEW_UNITS:
         notes += (_NARROW.format(len(units)),)
     elif rows and not trust and diagnostics.has_long_tails(units.mean):

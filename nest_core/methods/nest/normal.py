@@ -24,7 +24,7 @@ from nest_core.validation.diagnostics import contradictions
 TUNING_UNITS = 20_000
 """Above this many units the rule is fitted to a random subsample, and applied to all."""
 _FEWEST_FOR_KERNEL = 20
-_PILOT_ONLY = "Too few units have differing rows for `nest`'s last step, so it is left out."
+_PILOT_ONLY = "Too few units have measurements that differ, so `nest` skips its last fine step."
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
