@@ -34,7 +34,7 @@ _COLUMNS = {
 }
 _LISTS = {
     "unit": "the column of units, by name or position",
-    "cohort": "a column whose groups are fitted apart",
+    "cohort": "a column whose groups are ranked apart",
     "covariates": "a column that describes the unit",
     "controls": "a column of numbers whose effect is taken out",
     "factors": "a column of labels whose effect is taken out",

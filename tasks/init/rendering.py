@@ -29,7 +29,7 @@ def render(found: Guess, hints: list[Hint], data: Path, out: Path) -> str:
     lines += ["", "[model]", *_model_lines(found)]
     lines += [f"# {hint_line(hint)}" for hint in hints if hint.section == "model"]
     lines.append('# methods = ["auto", "nest"]  # the first is the primary')
-    lines.append("# min_replicates = 5  # units with fewer are listed, not fitted")
+    lines.append("# min_replicates = 5  # units with fewer measurements get no estimate")
     if {"time", "dated_columns"} & set(found.keys):
         lines += ["", "# [evaluate]", "# holdout_last = 3  # score the methods on the last periods"]
     lines += ["", "# [schedule]", '# cron = "0 6 * * *"  # when `nestflow serve` runs it', ""]

@@ -33,6 +33,8 @@ def by_period(found: Guess) -> bool:
     numbers = _named_numbers(found, [c for c in found.free if c.is_numeric and not c.is_first])
     ids = [c for c in found.free if likeness(c) >= Likeness.POSSIBLE]
     ids = [c for c in ids if not c.is_numeric or len(numbers) < 4 or c.is_named(words.ID)]
+    # A table of studies, numbered, may have a different year in each row too.
+    ids += [c for c in found.free if c.is_row_number and not c.is_first and c.is_named(words.UNIT)]
     has_units = any(c.distinct > 1 for c in ids) or (bool(ids) and len(found.free) <= 3)
     if not numbers or (has_units and "layout" not in found.given):
         return False

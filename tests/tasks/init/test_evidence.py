@@ -129,3 +129,8 @@ def test_a_short_series_does_not_outrank_a_named_outcome(read):
 def test_a_named_yes_or_no_beside_a_named_amount_is_a_question(read):
     with pytest.raises(Doubt, match="Which column is the measurement"):
         read({"child": SHOPS, "math": A, "retained": (B > 7).astype(int)})
+
+
+def test_numbered_studies_with_a_year_each_are_not_periods(read):
+    columns = {"study": range(1, N + 1), "year": range(1950, 1950 + N), "foo": PART, "bar": TOTAL}
+    assert read(columns | {"deaths": OTHER, "n": 2 * TOTAL})["unit"] == "study"
