@@ -40,4 +40,6 @@ $(BIN)/python:
 
 .venv/%.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	@# An editable install has no bytecode, and where Python may write none each start compiles it all.
+	$(BIN)/python -m compileall -q flows nest_core nestflow sql tasks
 	touch $@

@@ -16,6 +16,7 @@ Selection = Integers | slice
 
 BLOCK = 2048
 """Units handled at once. It bounds memory and doesn't change the answer."""
+_PIECE = 16_384
 
 
 def as_floats(values: ArrayLike, name: str) -> Floats:
@@ -84,17 +85,28 @@ def sort_order(first: Integers, others: list[Labels]) -> Integers:
     """Return `np.lexsort([*others, first])`, passing over the keys that can't matter."""
     others = [key for key in others if len(key) and not (key == key[0]).all()]
     order = np.argsort(first, kind="stable")
-    same = np.diff(first[order]) == 0
-    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
-    if others and len(tied):
-        rows = order[tied]
-        if len(others) == 1:
-            # Ranks make one whole number of the two keys, which sorts several times faster.
-            rows = rows[np.argsort(others[0][rows])]
-            order[tied] = rows[np.sort(first[rows] * len(rows) + np.arange(len(rows))) % len(rows)]
-        else:
-            order[tied] = rows[np.lexsort([key[rows] for key in (*others, first)])]
+    if not others:
+        return order
+    # A piece at a time, cut where `first` changes, is quicker and needs little memory.
+    ordered = first[order]
+    for piece in np.split(order, np.searchsorted(ordered, ordered[_PIECE::_PIECE])):
+        _break_ties(piece, first[piece], others)
     return order
+
+
+def _break_ties(order: Integers, first: Integers, others: list[Labels]) -> None:
+    """Rearrange `order` by the other keys, wherever `first`, which ascends, repeats."""
+    same = np.diff(first) == 0
+    if not same.any():
+        return
+    tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+    rows, first = order[tied], first[tied]
+    if len(others) == 1:
+        # Ranks make one whole number of the two keys, which sorts several times faster.
+        by_other, n = np.argsort(others[0][rows]), len(rows)
+        order[tied] = rows[by_other[np.sort(first[by_other] * n + np.arange(n)) % n]]
+    else:
+        order[tied] = rows[np.lexsort([*(key[rows] for key in others), first])]
 
 
 def encode(labels: ArrayLike, name: str, length: int) -> tuple[Labels, Integers]:

@@ -12,6 +12,7 @@ from nest_core.arrays import Labels, blocks, join
 
 MANY_UNITS = 50_000
 """From here on a cohort's blocks are worth sharing among threads."""
+_LARGE_BLOCK = 8192
 _MOST_THREADS = 4
 _thread_limit: ContextVar[int] = ContextVar("thread_limit", default=_MOST_THREADS)
 
@@ -28,12 +29,15 @@ def limiting_threads(most: int) -> Iterator[None]:
 
 def map_blocks(function: Callable[[slice], tuple[Labels, ...]], n: int) -> list[Labels]:
     """Apply a function to each block of n units, on several cores if they are many, and join."""
-    if n < MANY_UNITS or (threads := min(usable_cores(), _thread_limit.get())) == 1:
+    if n < MANY_UNITS:
         return join(map(function, blocks(n)))
+    large = blocks(n, _LARGE_BLOCK)
+    if (threads := min(usable_cores(), _thread_limit.get())) == 1:
+        return join(map(function, large))
     # Each call gets the caller's context, which holds NumPy's handling of floating-point errors.
     context = copy_context()
     with ThreadPoolExecutor(threads) as pool:
-        return join(pool.map(lambda block: context.copy().run(function, block), blocks(n)))
+        return join(pool.map(lambda block: context.copy().run(function, block), large))
 
 
 def usable_cores(root: Path = Path("/")) -> int:

@@ -23,6 +23,10 @@ _LANDMARKS = 100
 _CELL_WIDTH = 0.05
 _CONSTANT = 1e-9
 _FARTHEST = 5.0
+_LEAST_EXPONENT = -25.0
+"""Lower, the narrowest kernel would near the subnormal numbers, which are slow."""
+_CACHED_POINTS = 512
+"""So many points' kernel values stay in the processor's cache."""
 
 
 @dataclass(frozen=True)
@@ -120,15 +124,20 @@ class KernelFit:
         return cls(basis.landmarks, coefficients), tuple(candidates)
 
     def __call__(self, points: Floats) -> Floats:
-        return np.concatenate([self._at(points[block]) for block in blocks(len(points))], axis=-1)
+        # With two more coordinates, one product gives the widest kernel's exponents.
+        squares = (np.einsum("nd,nd->n", each, each) for each in (points, self.landmarks))
+        left = np.vstack([points.T, next(squares), np.ones(len(points))])
+        right = np.vstack([-2 * self.landmarks.T, np.ones(len(self.landmarks)), next(squares)]).T
+        right *= -0.5 / BANDWIDTHS[-1] ** 2
+        parts = (self._sum(right @ left[:, block]) for block in blocks(len(points), _CACHED_POINTS))
+        return np.concatenate(list(parts), axis=-1)
 
-    def _at(self, points: Floats) -> Floats:
-        distances = squared_distances(points, self.landmarks)
+    def _sum(self, exponents: Floats) -> Floats:
+        kernel = np.exp(exponents.clip(_LEAST_EXPONENT, 0, out=exponents), out=exponents)
+        sums = self.coefficients[-1] @ kernel
         # Each bandwidth is half the next, so its kernel is the next one's fourth power.
-        kernel = rbf(np.minimum(distances, 200, out=distances), BANDWIDTHS[-1])
-        sums = self.coefficients[-1] @ kernel.T
         for coefficients in self.coefficients[-2::-1]:
             kernel *= kernel
             kernel *= kernel
-            sums += coefficients @ kernel.T
+            sums += coefficients @ kernel
         return sums

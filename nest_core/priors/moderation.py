@@ -33,9 +33,9 @@ class Moderation:
         usable = summary.has_variance
         if not usable.any():
             return cls(_CERTAIN, summary.family.nominal_variance or np.nan)
-        halves, which, repeats = np.unique(
-            (summary.count[usable] - 1) / 2, return_inverse=True, return_counts=True
-        )
+        each = (summary.count[usable] - 1) / 2
+        which = (halves := np.unique(each)).searchsorted(each)
+        repeats = np.bincount(which)
         logs = np.sort(np.log(summary.variance[usable]) + (np.log(halves) - digamma(halves))[which])
         noise = _trigamma(halves) @ repeats / len(logs)
         low, centre, high = quantiles(logs, [0.16, 0.5, 0.84])

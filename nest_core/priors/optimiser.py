@@ -77,9 +77,11 @@ def maximise(model: LogLikelihood, start: Floats, prior_mean: Floats, prior_sd: 
     return Maximum(point, value, float(complexity))
 
 
-def shares(maxima: Sequence[Maximum]) -> Floats:
+def shares(maxima: Sequence[Maximum], only_best: bool = False) -> Floats:
     """Return each model's weight in the average; zero for those too small to pay for."""
     merit = np.array([maximum.merit for maximum in maxima])
+    if only_best:
+        return np.eye(len(merit))[np.argmax(merit)]
     weights = np.exp((merit - merit.max()) / _TEMPERATURE)
     weights[weights < _LEAST_SHARE * weights.sum()] = 0
     return weights / weights.sum()

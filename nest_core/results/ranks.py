@@ -45,7 +45,8 @@ class Contenders:
         self._each = int(np.clip(_POINTS // n, 1, _MOST_POINTS_A_UNIT))
         # Neighbours take different quantiles, so that even one a unit fills the tails.
         offset = np.empty(n)
-        offset[np.argsort(estimate)] = (0.5 + _GOLDEN * np.arange(n)) % 1
+        turns, self._order = 0.5 + _GOLDEN * np.arange(n), np.argsort(estimate)
+        offset[self._order] = turns - np.floor(turns)
         score = ndtri((np.arange(self._each)[:, None] + offset) / self._each)
         points = estimate + score * np.where(score > 0, self._above, self._below)
         self._points = np.sort(points, axis=None)
@@ -53,8 +54,10 @@ class Contenders:
     def rank_interval(self) -> tuple[Floats, Floats]:
         """Return the ranks that the ends of each unit's interval would have, rounded outward."""
         n, size = len(self._estimate), len(self._points)
-        ahead = (size - np.searchsorted(self._points, self._upper, "right")) / self._each
-        behind = np.searchsorted(self._points, self._lower) / self._each
+        # In order of the estimates, each search follows much the same path as the last.
+        (ahead, behind), order = np.empty((2, n)), self._order
+        ahead[order] = (size - self._points.searchsorted(self._upper[order], "right")) / self._each
+        behind[order] = self._points.searchsorted(self._lower[order]) / self._each
         return 1 + np.floor(ahead), n - np.floor(behind)
 
     def top_probability(self, k: int, exceeds: Callable[[Integers, Floats], Floats]) -> Floats:
@@ -82,7 +85,14 @@ class Contenders:
             between = -np.diff(above, axis=0) * (has_room[1:] + has_room[:-1]) / 2
             chance[close] = between.sum(axis=0) + above[-1] * (1 + has_room[-1]) / 2
         odds = logit(np.clip(chance, 1e-15, 1 - 1e-15))
-        return expit(odds + brentq(lambda shift: expit(odds + shift).sum() - k, -80, 80))
+        # In a large cohort nearly all units have the least chance.
+        least = odds.min()
+        others = odds[odds > least]
+
+        def excess(shift: float) -> float:
+            return expit(others + shift).sum() + (n - len(others)) * expit(least + shift) - k
+
+        return expit(odds + brentq(excess, -80, 80))
 
     def _value_at(self, count: Floats) -> Floats:
         """Return the value that `count` units are expected to exceed."""

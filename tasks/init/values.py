@@ -53,8 +53,8 @@ def _choose_column(found: Guess, unit: SampledColumn, also: list[Reply]) -> None
         question = "Which column is the measurement?"
         if unit.repeats < REPEATED:
             question = (
-                "Each unit has one row, and its columns look neither like repeated measurements nor "
-                f"like an estimate and its error, or a count and its total. {question}"
+                "Each unit has one row, and its columns look like neither repeated measurements, "
+                f"an estimate and its error, nor a count and its total. {question}"
             )
         raise Doubt(question, also + offers("value", likeliest_first(found, ranks)))
     worded = [c for c in found.free if not c.is_numeric and c.is_named(words.OUTCOME)]

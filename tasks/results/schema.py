@@ -90,5 +90,5 @@ def comment(connection: Connection) -> None:
         about = columns.get(f"{base}.{column}", columns.get(column))
         if about:
             comments["column", f"{name}.{sql.identifier(column)}"] = about
-    for (kind, name), text in comments.items():
-        connection.execute(f"comment on {kind} {name} is {sql.literal(text)}")
+    each = (f"comment on {kind} {name} is {sql.literal(t)}" for (kind, name), t in comments.items())
+    connection.execute(";".join(each))

@@ -1,6 +1,7 @@
 """Posteriors for a blend, from its own held-out errors and no assumption of normal noise."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -39,7 +40,7 @@ class SkewedLaws:
         return type(self)(*columns, self.degrees, self.bounds)
 
     def cdf(self, value: Floats) -> Floats:
-        skew, unit = self._shape()
+        skew, unit = self._shape
         growth = np.maximum((value - self.mean) / unit, -1 + 1e-16)
         score = np.log1p(growth) / skew + skew / 2
         below = ndtr(score) if self.degrees > _MANY_DEGREES else stdtr(self.degrees, score)
@@ -48,9 +49,10 @@ class SkewedLaws:
     def quantile(self, probability: float) -> Floats:
         is_normal = self.degrees > _MANY_DEGREES
         score = ndtri(probability) if is_normal else stdtrit(self.degrees, probability)
-        skew, unit = self._shape()
+        skew, unit = self._shape
         return np.clip(self.mean + unit * np.expm1(skew * (score - skew / 2)), *self.bounds)
 
+    @cached_property
     def _shape(self) -> tuple[Floats, Floats]:
         skew = np.where(np.abs(self.skew) < 1e-6, 1e-6, self.skew)
         return skew, self.sd * np.sign(skew) / np.sqrt(np.expm1(skew**2))

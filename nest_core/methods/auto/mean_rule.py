@@ -54,7 +54,10 @@ class MeanBlend:
         needs_rows = self.weights[:, [NAMES.index("robust"), NAMES.index("regression")]].any()
         guesses = self.plain.guess(summary, rows if needs_rows or self.errors else None)
         moves = self.moves(rows, guesses, answer)
-        target = guesses.plain.estimate + np.einsum("nc,nc->n", moves, self.weights[guesses.kind])
+        used = np.flatnonzero(self.weights.any(axis=0))
+        target = guesses.plain.estimate + sum(
+            moves[:, column] * self.weights[:, column][guesses.kind] for column in used
+        )
 
         # A lone real effect is far from all the others, and its own replicates agree that it is.
         mean, reach = summary.mean, own_reach(summary, guesses.variance)
@@ -92,7 +95,10 @@ class MeanBlend:
             leash = np.sqrt(guesses.plain.variance)
             moves["nest"] = answer.mean - start
             moves["limited"] = np.clip(moves["nest"], -leash, leash)
-        return np.column_stack([moves.get(name, 0 * start) for name in NAMES])
+        columns = np.zeros((len(NAMES), len(start)))
+        for name, move in moves.items():
+            columns[NAMES.index(name)] = move
+        return columns.T
 
     def regressors(self, rows: Rows, guesses: Guesses) -> Floats:
         linear = self.plain.linear

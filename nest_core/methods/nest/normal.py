@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nest_core.arrays import Floats, Mask, Selection, blocks, join
-from nest_core.cores import map_blocks
+from nest_core.cores import MANY_UNITS, map_blocks
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.methods.method import Estimates, Rule
@@ -72,7 +72,11 @@ class Nest:
         subsample = summary.subsample(most, seed)
         scaling = Scaling.fit(subsample if subsample.has_variance.any() else summary)
         units = scaling.standardise(subsample)
-        pilot = NormalPilot.fit(units, _variance_prior(summary, units, scaling, seed))
+        # Applying the pilot is then most of the work, so it is one model and not an average.
+        # A ratio's posterior needs all five nodes.
+        is_lean = len(summary) >= MANY_UNITS and not summary.family.is_ratio
+        variance_prior = _variance_prior(summary, units, scaling, seed, is_lean)
+        pilot = NormalPilot.fit(units, variance_prior, is_lean)
         uncorrected = cls(scaling, pilot, None), [Candidate("mean", None, None, 0.0, 1.0, True)]
         if not has_kernel:
             return uncorrected
@@ -138,7 +142,7 @@ class Nest:
 
 
 def _variance_prior(
-    summary: Summary, subsample: ScaledUnits, scaling: Scaling, seed: int
+    summary: Summary, subsample: ScaledUnits, scaling: Scaling, seed: int, is_lean: bool
 ) -> VariancePrior | None:
     family = summary.family
     if family.fixed_variance:
@@ -148,8 +152,8 @@ def _variance_prior(
         return VariancePrior.around(nominal, len(subsample.side))
     if len(subsample.mean) < len(summary) and np.mean(subsample.half_degrees > 0) < 0.5:
         with_variance = summary.take(summary.has_variance).subsample(TUNING_UNITS, seed)
-        return VariancePrior.fit(scaling.standardise(with_variance))
-    return VariancePrior.fit(subsample)
+        return VariancePrior.fit(scaling.standardise(with_variance), is_lean)
+    return VariancePrior.fit(subsample, is_lean)
 
 
 def _start(posterior: PilotPosterior) -> Start:

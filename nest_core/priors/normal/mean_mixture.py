@@ -19,8 +19,9 @@ from nest_core.priors.optimiser import LogLikelihood
 CENTRE, LOG_VARIANCE, LOGIT = range(3)
 CONSTANT, SQUASHED, SD, LOG, FIRST_SIDE = range(5)
 _OUTLIER_SPREAD = 5.0
-_LARGEST_EXPONENT = 70
-_FLOOR = np.exp(np.array([-_LARGEST_EXPONENT], np.float32))
+_EXPONENTS = np.float32(-70), np.float32(70)
+_FLOOR = np.exp(np.array(_EXPONENTS[:1]))
+_ONE = np.ones((1, 1, 1), np.float32)
 
 
 class MixtureDesign(NamedTuple):
@@ -91,27 +92,30 @@ class Components(NamedTuple):
 def evaluate(coefficients: Floats, design: MixtureDesign) -> Components:
     """Return each component's weight, variance and density at every node."""
     centre, log_variance, logit = (_linear(part, design.features) for part in coefficients)
-    odds = _quick_exp(logit - logit.max(axis=0))
-    weight = (odds / odds.sum(axis=0)).astype(float)
-    prior_variance = _quick_exp(log_variance).astype(float)
-    inverse = prior_variance + design.noise
-    np.reciprocal(inverse, out=inverse)
-    residual = design.mean - centre
-    exponent = residual * inverse
-    exponent *= residual
-    exponent *= -0.5
-    density = np.sqrt(inverse)
+    # Single precision is several times faster, and right to seven digits.
+    with np.errstate(over="ignore"):
+        odds = _quick_exp(logit - logit.max(axis=0)) if len(logit) > 1 else _ONE
+        weight = odds / odds.sum(axis=0)
+        prior_variance = _quick_exp(log_variance).astype(float)
+        inverse = prior_variance + design.noise
+        np.reciprocal(inverse, out=inverse)
+        residual = design.mean - centre
+        exponent = residual * inverse
+        exponent *= residual
+        height = _quick_exp(exponent, -0.5)
     # Less the floor, so that the outlier component outweighs the others however far out a unit is.
-    density *= _quick_exp(exponent) - _FLOOR
-    density *= weight * design.node_weights[:, None]
+    height -= _FLOOR
+    density = np.sqrt(inverse, out=exponent)
+    density *= height
+    density *= weight * design.node_weights[:, None].astype(np.float32)
     return Components(weight, prior_variance, inverse, residual, density)
 
 
-def _quick_exp(exponent: Floats) -> Floats:
-    """Return exp in single precision, which is several times faster and right to seven digits."""
-    clipped = np.empty(exponent.shape, np.float32)
-    np.maximum(np.minimum(exponent, _LARGEST_EXPONENT), -_LARGEST_EXPONENT, out=clipped)
-    return np.exp(clipped, out=clipped)
+def _quick_exp(exponent: Floats, factor: float = 1) -> Floats:
+    single = exponent.astype(np.float32)
+    if factor != 1:
+        single *= factor
+    return np.exp(single.clip(*_EXPONENTS, out=single), out=single)
 
 
 def _linear(coefficients: Floats, features: Floats) -> Floats:

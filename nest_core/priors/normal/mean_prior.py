@@ -61,7 +61,7 @@ class MeanPrior:
     """The average effective number of parameters, over the number of units."""
 
     @classmethod
-    def fit(cls, design: MixtureDesign, variance_varies: bool) -> Self:
+    def fit(cls, design: MixtureDesign, variance_varies: bool, is_lean: bool = False) -> Self:
         """Extend the best mixture so far in every direction, until no extension pays."""
         n_features, _, n = design.features.shape
         start = np.zeros((3, 1, n_features))
@@ -83,7 +83,7 @@ class MeanPrior:
             best = max(fits, key=lambda structure: fits[structure][1].merit)
             if fits[best][1].merit < reached.merit + _WORTHWHILE:
                 break
-        weights = shares([maximum for _, maximum in fits.values()])
+        weights = shares([maximum for _, maximum in fits.values()], is_lean)
         kept = [fit for fit, weight in zip(fits.values(), weights, strict=True) if weight]
         weights = weights[weights > 0]
         complexity = float(weights @ [maximum.complexity for _, maximum in kept]) / n

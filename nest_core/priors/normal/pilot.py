@@ -64,7 +64,12 @@ class PilotPosterior(NamedTuple):
         """Add the prior's own uncertainty, in proportion to how much the unit leans on it."""
         leaning = 1 - self.variance / self.noise
         typical = np.minimum(self.noise, 1.0)
-        return self.variance + self.complexity * leaning * (self.variance + typical * leaning)
+        widened = typical * leaning
+        widened += self.variance
+        leaning *= self.complexity
+        widened *= leaning
+        widened += self.variance
+        return widened
 
     def _flatten(self, mean: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
         shape = (-1, self.weight.shape[-1])
@@ -80,11 +85,13 @@ class NormalPilot:
     mean_prior: MeanPrior
 
     @classmethod
-    def fit(cls, units: ScaledUnits, variance_prior: VariancePrior | None) -> Self:
+    def fit(
+        cls, units: ScaledUnits, variance_prior: VariancePrior | None, is_lean: bool = False
+    ) -> Self:
         nodes = _nodes(variance_prior, units)
         variance_range = VarianceRange.fit(nodes)
         varies = bool(np.ptp(units.log_variance) > 1e-9)
-        mean_prior = MeanPrior.fit(variance_range.design(units, nodes), varies)
+        mean_prior = MeanPrior.fit(variance_range.design(units, nodes), varies, is_lean)
         return cls(variance_prior, variance_range, mean_prior)
 
     def density(self, units: ScaledUnits) -> Floats:
@@ -106,16 +113,18 @@ class NormalPilot:
             scale = share / (parts.density.sum(axis=(0, 1)) + design.outlier_density)
             cells = slice(first, first := first + mixture.shape[1])
             shrinkage = design.noise * parts.inverse_variance
-            weight[cells] = parts.density * scale
-            mean[cells] = units.mean - shrinkage * parts.residual
-            variance[cells] = shrinkage * parts.prior_variance
+            np.multiply(parts.density, scale, out=weight[cells])
+            np.multiply(shrinkage, parts.prior_variance, out=variance[cells])
+            shrinkage *= parts.residual
+            np.subtract(units.mean, shrinkage, out=mean[cells])
             outlying = outlying + scale * design.outlier_density * ~units.is_blank
         weight[-1], mean[-1], variance[-1] = (
             nodes.weights[:, None] * outlying,
             units.mean,
             design.noise,
         )
-        weight /= weight.sum(axis=(0, 1))
+        if units.is_blank.any():
+            weight /= np.where(units.is_blank, weight.sum(axis=(0, 1)), 1)
         return PilotPosterior(
             weight, mean, variance, design.noise, nodes, self.mean_prior.complexity
         )

@@ -10,7 +10,8 @@ from scipy.special import ndtri
 from nest_core.arrays import Floats
 
 _TOLERANCE = 0.02
-"""In normal scores. The Newton step that follows leaves about its square."""
+"""In normal scores. The step that follows leaves less than its square."""
+_SHORT_STEP = 0.3
 _HASTINGS = [
     b / sqrt(2 * pi) for b in (0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429)
 ]
@@ -41,7 +42,7 @@ class NormalMixture:
     def quantile(self, probability: float | Floats) -> Floats:
         (centre, variance), (weight, offset, steepness) = self.moments, self._standardised
         sign = np.where(probability <= 0.5, 1, -1).astype(np.float32)
-        tail = np.minimum(probability, 1 - probability) * np.ones(len(centre))
+        tail = np.minimum(probability, 1 - probability)
         score = sign * _lower_quantile(weight, sign * offset, steepness, tail)
         return self.location + self.scale * (centre + np.sqrt(variance) * score)
 
@@ -49,10 +50,11 @@ class NormalMixture:
     def _standardised(self) -> tuple[Floats, ...]:
         # In each unit's own standard deviations single precision is ample, and twice as fast.
         centre, variance = self.moments
-        weight = np.where(self.weight > 1e-12, self.weight, 0)
-        offset = np.clip((self.mean - centre) / np.sqrt(variance), -1e6, 1e6)
-        steepness = np.clip(np.sqrt(variance / self.variance), 1e-6, 1e6)
-        return tuple(column.astype(np.float32) for column in (weight, offset, steepness))
+        with np.errstate(over="ignore", under="ignore"):
+            columns = self.weight, (self.mean - centre) * variance**-0.5, variance / self.variance
+            weight, offset, sharpness = (column.astype(np.float32) for column in columns)
+        weight *= weight > 1e-12
+        return weight, offset.clip(-1e6, 1e6), np.sqrt(sharpness.clip(1e-12, 1e12))
 
 
 def _normal(score: Floats) -> tuple[Floats, Floats]:
@@ -60,35 +62,50 @@ def _normal(score: Floats) -> tuple[Floats, Floats]:
 
     The polynomial is Abramowitz and Stegun's 26.2.17.
     """
-    size = np.minimum(np.abs(score), 9)
-    height = np.exp(size * size * -0.5)
-    t = 1 / (1 + 0.2316419 * size)
+    size = np.abs(score).clip(0, 9)
+    height = size * size
+    height *= -0.5
+    np.exp(height, out=height)
+    size += 1 / 0.2316419
+    t = np.divide(1 / 0.2316419, size, out=size)
     tail = t * _HASTINGS[-1]
     for coefficient in _HASTINGS[-2::-1]:
         tail += coefficient
         tail *= t
     tail *= height
-    return np.abs((score > 0) - tail), height
+    tail -= score > 0
+    return np.abs(tail, out=tail), height
 
 
 def _lower_quantile(weight: Floats, mean: Floats, steepness: Floats, tail: Floats) -> Floats:
-    """Solve F(x) = tail for standardised mixtures: Newton on ndtri(F), inside a bracket."""
-    goal = ndtri(tail)
+    """Solve F(x) = tail for standardised mixtures: Halley on ndtri(F), inside a bracket."""
     n = weight.shape[1]
+    goal = ndtri(tail) * np.ones(n)
     answer, active = np.empty(n), np.arange(n)
     # Cantelli's inequality gives the bracket.
-    low, high = -np.sqrt(1 / tail), np.ones(n)
+    low, high = -np.sqrt(1 / tail) * np.ones(n), np.ones(n)
     point = goal
     for _ in range(40):
-        shares, heights = _normal((point.astype(np.float32) - mean) * steepness)
+        scores = point.astype(np.float32) - mean
+        scores *= steepness
+        shares, heights = _normal(scores)
         below = np.einsum("cn,cn->n", weight, shares).astype(float)
-        density = np.einsum("cn,cn->n", weight, heights * steepness)
-        reached = ndtri(np.clip(below, 1e-30, 1 - 1e-7))
+        heights *= steepness
+        heights *= weight
+        scores *= steepness
+        density = np.maximum(heights.sum(axis=0), 1e-30).astype(float)
+        reached = ndtri(below.clip(1e-30, 1 - 1e-7))
         miss = reached - goal[active]
         low, high = np.where(miss < 0, point, low), np.where(miss < 0, high, point)
-        newton = point - miss * np.exp(-0.5 * reached**2) / np.maximum(density, 1e-30)
-        is_close = (np.abs(miss) < _TOLERANCE) & (np.abs(newton - point) < 0.1)
-        point = np.where(is_close | ((newton > low) & (newton < high)), newton, (low + high) / 2)
+        slope = density * np.exp(0.5 * reached**2)
+        step = -miss / slope
+        bend = step * (reached * slope - np.einsum("cn,cn->n", heights, scores) / density) / 2
+        step /= 1 + bend.clip(-0.5, 0.5)
+        # A step that is short beside the narrowest component lands very near.
+        is_close = (np.abs(miss) < _TOLERANCE) & (np.abs(step) < 0.1)
+        is_close |= (np.abs(step) * steepness.max(axis=0) < _SHORT_STEP) & (np.abs(bend) < 0.1)
+        halley = point + step
+        point = np.where(is_close | ((halley > low) & (halley < high)), halley, (low + high) / 2)
         answer[active] = point
         going = ~is_close & (high - low > 1e-4)
         if not going.any():

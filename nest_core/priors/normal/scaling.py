@@ -75,11 +75,7 @@ class Scaling:
         mean = np.clip((summary.mean - self.centre) / self.scale, -_FARTHEST, _FARTHEST)
         weight = summary.weight / self.unit_weight
         is_blank = (weight < 1e-10) & (summary.mean == self.centre)
-        side = _side(summary)
-        side[:2, is_blank] = np.nan
-        varies = self.side_scale > 0
-        side = (side[varies] - self.side_centre[varies, None]) / self.side_scale[varies, None]
-        side = np.clip(np.nan_to_num(side), -_SIDE_REACH, _SIDE_REACH)
+        side = self._standard_side(summary, is_blank)
         if summary.family.fixed_variance:
             log_variance = -np.log(weight * self.variance_unit)
             return ScaledUnits(mean, np.ones_like(mean), 0 * mean, log_variance, side, is_blank)
@@ -87,6 +83,14 @@ class Scaling:
         log_variance = np.log(np.where(usable, summary.variance / self.variance_unit, 1))
         half_degrees = np.where(usable, (summary.count - 1) / 2, 0)
         return ScaledUnits(mean, weight, half_degrees, log_variance, side, is_blank)
+
+    def _standard_side(self, summary: Summary, is_blank: Mask) -> Floats:
+        if not (varies := self.side_scale > 0).any():
+            return np.empty((0, len(summary)))
+        side = _side(summary)
+        side[:2, is_blank] = np.nan
+        side = (side[varies] - self.side_centre[varies, None]) / self.side_scale[varies, None]
+        return np.clip(np.nan_to_num(side), -_SIDE_REACH, _SIDE_REACH)
 
 
 def _side(summary: Summary) -> Floats:

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import digamma, gammaln, softmax, zeta
+from scipy.special import digamma, gammaln, zeta
 
 from nest_core.arrays import Floats, Integers, quantiles
 from nest_core.priors.normal.scaling import ScaledUnits
@@ -22,7 +22,9 @@ _OUTLIER_SPAN = 60.0
 """The flat component is spread over this many units of log s²."""
 _SMALL_SIDE = 1e-4
 _LARGEST_LOG = 500
-_NODES, _NODE_WEIGHTS = hermegauss(5)
+_RULES = {size: hermegauss(size) for size in (3, 5)}
+_SURE_HALF_DEGREES = 4
+"""From here a unit's own replicates pin its variance down well enough for three nodes."""
 
 
 class Nodes(NamedTuple):
@@ -58,6 +60,7 @@ class VariancePrior:
     outlier_density: float
     typical: float
     """The median log s²."""
+    n_nodes: int = 5
 
     @classmethod
     def around(cls, log_variance: float, n_side: int) -> Self:
@@ -73,8 +76,9 @@ class VariancePrior:
         )
 
     @classmethod
-    def fit(cls, units: ScaledUnits) -> Self:
-        """Fit one component, then more while they pay, and average the fits."""
+    def fit(cls, units: ScaledUnits, is_lean: bool = False) -> Self:
+        """Fit one component, then more while they pay. Average the fits, unless it `is_lean`."""
+        is_sure = np.mean(units.half_degrees >= _SURE_HALF_DEGREES) > 0.99
         units = units.take(units.half_degrees > 0)
         n, n_side = len(units.mean), len(units.side)
         outlier_density = min(0.5 / n, 0.01) / _OUTLIER_SPAN
@@ -96,9 +100,10 @@ class VariancePrior:
             )
             if n < 15 * size or (size > 1 and maxima[-1].merit < maxima[-2].merit + 2):
                 break
+        weights = shares(maxima, is_lean)
         parts = [
             (share, *_unpack(maximum.parameters, size))
-            for size, (share, maximum) in enumerate(zip(shares(maxima), maxima, strict=True), 1)
+            for size, (share, maximum) in enumerate(zip(weights, maxima, strict=True), 1)
             if share
         ]
         return cls(
@@ -108,19 +113,22 @@ class VariancePrior:
             np.vstack([np.tile(slopes, (len(weight), 1)) for _, weight, *_, slopes in parts]),
             outlier_density,
             float(centre),
+            3 if is_lean and is_sure else 5,
         )
 
     def nodes(self, units: ScaledUnits) -> Nodes:
         """Return Gauss–Hermite nodes with the posterior's mean, spread and skew."""
         k, shape = units.half_degrees, self.shape[:, None]
+        # Where all units have as many replicates, one entry stands for them all.
+        k = k[:1] if (k == k[:1]).all() else k
         has_variance = k > 0
         distinct, which = np.unique(np.where(has_variance, k, 1), return_inverse=True)
         log_rate = self.log_rate[:, None] + self.slopes @ units.side
         log_squares = np.log(distinct)[which] + units.log_variance
-        log_ratio = np.minimum(log_squares - log_rate, _LARGEST_LOG)
+        log_ratio = (log_squares - log_rate).clip(-np.inf, _LARGEST_LOG)
         growth = np.log(1 + np.exp(log_ratio))
         log_density = _log_density(shape, log_ratio, growth, distinct, which)
-        density = self.weight[:, None] * np.where(has_variance, np.exp(log_density), 1)
+        density = self.weight[:, None] * np.exp(log_density * has_variance)
         weights = np.vstack(
             [density, _flat_density(units, self.outlier_density, self.typical) * has_variance]
         )
@@ -143,8 +151,9 @@ class VariancePrior:
         sd = np.sqrt(variance)
         # Cornish and Fisher's first term; past this limit the nodes would change order.
         bend = np.clip(third / (6 * sd * variance), -0.17, 0.17)
-        standard = (_NODES[:, None] + (_NODES[:, None] ** 2 - 1) * bend) / np.sqrt(1 + 2 * bend**2)
-        return Nodes(mean + sd * standard, _NODE_WEIGHTS / _NODE_WEIGHTS.sum(), weights[-1])
+        points, masses = _RULES[self.n_nodes]
+        standard = (points[:, None] + (points[:, None] ** 2 - 1) * bend) / np.sqrt(1 + 2 * bend**2)
+        return Nodes(mean + sd * standard, masses / masses.sum(), weights[-1])
 
 
 def _flat_density(units: ScaledUnits, density: float, typical: float) -> Floats:
@@ -154,7 +163,8 @@ def _flat_density(units: ScaledUnits, density: float, typical: float) -> Floats:
 
 def _unpack(parameters: Floats, size: int) -> tuple[Floats, Floats, Floats, Floats]:
     logit, log_shape, log_scale = parameters[: 3 * size].reshape(3, size)
-    return softmax(logit), np.exp(log_shape), log_shape + log_scale, parameters[3 * size :]
+    odds = np.exp(logit - logit.max())
+    return odds / odds.sum(), np.exp(log_shape), log_shape + log_scale, parameters[3 * size :]
 
 
 def _log_density(

@@ -117,3 +117,17 @@ def test_overstated_errors_do_not_throw_units_across_the_centre(seed):
     result = fit(Summary.known_variance(rng.normal(0, 0.3 * error), error), "nest")
     assert np.sum(result.estimate**2) < 0.5 * np.sum(result.raw**2)
     assert any("overstated" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("m", [4, 10])
+def test_a_large_cohorts_lean_pilot_is_as_good_and_spares_a_lone_effect(monkeypatch, m):
+    draw = SETTINGS["weighted-4"].draw(n=6000, m=m, seed=2)
+    full = fit(draw.summary, "nest")
+    monkeypatch.setattr("nest_core.methods.nest.normal.MANY_UNITS", 6000)
+    lean = fit(draw.summary, "nest")
+    assert len(lean.tuning.state["pilot"]["mean_prior"]["mixtures"]) == 1
+    assert lean.tuning.state["pilot"]["variance_prior"]["n_nodes"] == (3 if m == 10 else 5)
+    assert draw.risk(lean.estimate) < 1.005 * draw.risk(full.estimate)
+    assert np.mean((lean.lower < draw.truth) & (draw.truth < lean.upper)) > 0.94
+    lone = lean.predict(Summary([1e4], 1.0, m))
+    assert lone.lower[0] < 1e4 < lone.upper[0] < lone.lower[0] + 5
