@@ -3,8 +3,10 @@
 import resource
 import sys
 from collections.abc import Callable, Iterable, Sequence
+from compileall import compile_dir
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -14,6 +16,12 @@ def in_new_process(function: Callable[..., T], *arguments: Any) -> T:
     """Call a function where nothing is warm and peak memory starts from nothing."""
     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
         return pool.submit(function, *arguments).result()
+
+
+def compile_project() -> None:
+    """Give a checkout the bytecode that pip gives an install, as the baselines have it."""
+    for package in ("flows", "nest_core", "nestflow", "sql", "tasks"):
+        compile_dir(Path(__file__).parents[1] / package, quiet=1)
 
 
 def gibibytes(usage: resource.struct_rusage | None = None) -> float:

@@ -15,7 +15,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
-from harness import gibibytes, in_new_process, print_table
+from harness import compile_project, gibibytes, in_new_process, print_table
 
 HERE = Path(__file__).parent
 STUDY = '[source]\npath = "rows.csv"\nunit = "unit"\ntime = "month"\nvalue = "value"\n{}\n'
@@ -97,6 +97,7 @@ def main() -> None:
     parser.add_argument("--rows", type=int, default=10_000_000)
     parser.add_argument("--cohorts", type=int, default=2000)
     arguments = parser.parse_args()
+    compile_project()
     with TemporaryDirectory() as root:
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]

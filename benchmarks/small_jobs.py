@@ -17,7 +17,7 @@ from time import perf_counter
 
 import numpy as np
 import pandas as pd
-from harness import print_table
+from harness import compile_project, print_table
 
 from nestflow.flows.endpoint import Endpoint
 from nestflow.tasks.results.reading import open_results
@@ -66,17 +66,27 @@ def measure(
     def direct(path: Path, cores: int | None = None) -> float:
         return timed(*NESTFLOW, "run", path, "--direct", cores=cores)
 
-    importing = min(timed(sys.executable, "-c", "import prefect.flows") for _ in range(3))
-    small = min(direct(study(root, 1, 100)) for _ in range(3))
+    # The two sides take turns, so that a change in the machine's load falls on both.
+    baseline = (sys.executable, "-c", "import prefect.flows")
+    turns = [(direct(study(root, 1, 100)), timed(*baseline)) for _ in range(7)]
+    small, importing = np.median(turns, axis=0)
     yield "`run --direct`, 100 units", small, "`import prefect.flows`", importing
 
     if release:
-        seconds = []
-        for name, program in (("this", NESTFLOW), ("release", [release.absolute()])):
-            # The first run makes Prefect's database.
-            timed(*program, "run", study(root, 1, 100), home=root / name)
-            seconds.append(timed(*program, "run", study(root, 300, 50), home=root / name))
-        yield "`run`, 300 cohorts of 50", seconds[0], "the release", seconds[1]
+        programs = {"this": NESTFLOW, "release": [release.absolute()]}
+
+        def both(cohorts: int, units: int) -> list[float]:
+            return [
+                timed(*program, "run", study(root, cohorts, units), home=root / name)
+                for name, program in programs.items()
+            ]
+
+        # The first run makes Prefect's database.
+        both(1, 100)
+        ours, theirs = np.median([both(1, 100) for _ in range(3)], axis=0)
+        yield "`run`, 100 units, no server up", ours, "the release", theirs
+        ours, theirs = both(300, 50)
+        yield "`run`, 300 cohorts of 50", ours, "the release", theirs
 
     one, two = study(root, cohorts, 50), study(root, cohorts, 50)
     yield f"`run --direct`, {cohorts:,} cohorts, one core", direct(one, 1), "two", direct(two, 2)
@@ -101,6 +111,7 @@ def main() -> None:
     parser.add_argument("--cohorts", type=int, default=2000)
     parser.add_argument("--dask", action="store_true")
     given = parser.parse_args()
+    compile_project()
     with TemporaryDirectory() as root:
         rows = measure(Path(root), given.release, given.cohorts, given.dask)
         print_table(

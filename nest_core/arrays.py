@@ -90,11 +90,11 @@ def sort_order(first: Integers, others: list[Labels]) -> Integers:
     # A piece at a time, cut where `first` changes, is quicker and needs little memory.
     ordered = first[order]
     for piece in np.split(order, np.searchsorted(ordered, ordered[_PIECE::_PIECE])):
-        _break_ties(piece, first[piece], others)
+        break_ties(piece, first[piece], others)
     return order
 
 
-def _break_ties(order: Integers, first: Integers, others: list[Labels]) -> None:
+def break_ties(order: Integers, first: Integers, others: list[Labels]) -> None:
     """Rearrange `order` by the other keys, wherever `first`, which ascends, repeats."""
     same = np.diff(first) == 0
     if not same.any():

@@ -1,5 +1,6 @@
 """Fitting a method: in one call, or in two halves of which the first can be cached."""
 
+import math
 from dataclasses import replace
 from typing import Literal
 
@@ -141,7 +142,8 @@ def _finish(
     threshold = family.null_value if settings.threshold is None else settings.threshold
     if threshold is None:
         known = family.to_user(estimates.target[~np.isnan(estimates.target)])
-        threshold = float(np.sort(known).mean()) if len(known) else np.nan
+        # An exact sum, so that the order of the units leaves no trace.
+        threshold = math.fsum((known / len(known)).tolist()) if len(known) else np.nan
     notes = tuning.notes + estimates.notes
     return Result(method, settings, tuning, notes, sample.summary, rule, estimates, threshold)
 

@@ -12,6 +12,7 @@ from nest_core.arrays import (
     Labels,
     Mask,
     as_column,
+    break_ties,
     require,
     require_length,
 )
@@ -149,12 +150,10 @@ class Summary:
     def canonical_order(self) -> Integers:
         """Return an order that depends on the units' statistics and not on their positions."""
         order = np.argsort(self.mean)
-        if np.all(np.diff(self.mean[order]) > 0):
-            return order
         groups = (group.codes for group in self.groups.values())
-        return np.lexsort(
-            (*groups, *self.covariates.T, self.weight, self.count, self.variance, self.mean)
-        )
+        keys = [*groups, *self.covariates.T, self.weight, self.count, self.variance, self.mean]
+        break_ties(order, np.cumsum(np.diff(self.mean[order], prepend=np.nan) > 0), keys)
+        return order
 
     def subsample(self, most: int, seed: int) -> Self:
         """Return at most `most` units at random: the same ones in the same order, however given."""

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit, logit, ndtr, ndtri
 
-from nest_core.arrays import BLOCK, Floats, Integers, blocks, robust_spread
+from nest_core.arrays import BLOCK, Floats, Integers, blocks
 
 _ROUNDING = 1e-11
 _POINTS, _MOST_POINTS_A_UNIT = 200_000, 400
@@ -19,7 +19,9 @@ def rank(estimate: Floats) -> Floats:
     order = np.argsort(-estimate)
     ranks = np.arange(1.0, len(order) + 1)
     if len(order):
-        ranks[1:][-np.diff(estimate[order]) <= _ROUNDING * robust_spread(estimate)] = 0
+        ordered, sixth = estimate[order], len(order) // 6
+        spread = (ordered[sixth] - ordered[-1 - sixth]) / 2
+        ranks[1:][-np.diff(ordered) <= _ROUNDING * spread] = 0
     ranks[order] = np.maximum.accumulate(ranks)
     return ranks
 

@@ -4,7 +4,7 @@ create temp table sorted_rows as
 select unit_id, coalesce(period, 0) as period, value, weight, {{used}} cohort_id
 from staging.observations
 join units using (cohort, unit)
-order by all;
+order by {{order}};
 
 -- One row a replicate, with every column that later queries read.
 create temp view replicates as

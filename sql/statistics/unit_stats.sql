@@ -19,7 +19,7 @@ with extremes as (
     group by {{keys}}
 ),
 
-centres as (
+centres as materialized (
     select
         {{keys}},
         n_replicates,
@@ -33,6 +33,13 @@ centres as (
             else weighted_total / finite_weight
         end)) as mean
     from extremes
+),
+
+deviations as (
+    select {{keys}}, fsum(if(isinf(weight), 0, weight * (value - mean) * (value - mean))) as around
+    from {{rows}}
+    join centres using ({{keys}})
+    group by {{keys}}
 )
 
 select
@@ -40,9 +47,7 @@ select
     n_replicates,
     total_weight,
     mean,
-    (within + fsum(if(isinf(weight), 0, weight * (value - mean) * (value - mean))))
-        / nullif(n_replicates - 1, 0) as variance,
+    (within + around) / nullif(n_replicates - 1, 0) as variance,
     total_events as events
-from {{rows}}
-join centres using ({{keys}})
-group by {{keys}}, n_replicates, total_weight, mean, within, total_events
+from centres
+join deviations using ({{keys}})

@@ -10,6 +10,7 @@ from nestflow import sql
 from nestflow.tasks.analysis.columns import Columns, by_cohort, fetch
 from nestflow.tasks.database import Connection
 from nestflow.tasks.ingest import Ingested
+from nestflow.tasks.ingest.schema import stored_columns
 from nestflow.tasks.study import Study
 
 _STAGED = "staging.observations"
@@ -70,11 +71,15 @@ class RowStore:
         """Make the view and the table `periods`, unless they are there."""
         if self._is_sorted:
             return
-        self._extras, tallies = self._extra_columns(), self._study.binding.tallies
+        study = self._study
+        self._extras, tallies = self._extra_columns(), study.binding.tallies
         used = self._extras | {name: name for name in (*tallies, "events") if tallies}
         unused = {name: f"{value}::double" for name, value in _UNUSED.items() if name not in used}
-        query = sql.load("statistics/2_replicates", used=_listed(used), unused=_listed(unused))
-        self._connection.execute(query)
+        # Each key slows the sort, so a weight that is always 1 isn't among them.
+        weight = ["weight"] * ("weight" in stored_columns(study.source, study.binding, False))
+        order = ", ".join(["unit_id", "period", "value", *weight, *used])
+        parts = {"used": _listed(used), "unused": _listed(unused), "order": order}
+        self._connection.execute(sql.load("statistics/2_replicates", **parts))
         self._is_sorted = True
 
     def periods(self) -> list[int]:

@@ -1,6 +1,6 @@
 """The blend for Sharpe ratios without a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
@@ -26,6 +26,11 @@ from nest_core.results.tuning import Candidate, Tuning
 from nest_core.validation.folds import MOST_UNITS, random_replicates
 
 _FOLDS, _MOST_ROWS = 4, 1_000_000
+_FEW_RETURNS = 6
+_SHORT_RECORDS = (
+    f"Most units have fewer than {_FEW_RETURNS} returns, so the intervals may be somewhat too "
+    "narrow. A longer record helps more than any method can."
+)
 _ANCHOR = dict.fromkeys(("mixture", "nest", "moderated"), 1 / 3)
 
 
@@ -70,10 +75,15 @@ class RatioCandidates:
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
-    """Fit the candidates, and weigh them on held-out replicates."""
+    """Fit the candidates, and weigh them on held-out replicates or periods."""
+    is_timed = sample.rows is not None and sample.rows.period is not None
+    tuning = (timed_ratios.tune if is_timed else _tune_untimed)(sample, settings)
+    is_short = bool(np.median(sample.summary.count) < _FEW_RETURNS)
+    return replace(tuning, notes=tuning.notes + (_SHORT_RECORDS,) * is_short)
+
+
+def _tune_untimed(sample: Sample, settings: Settings) -> Tuning:
     rows, seed = sample.rows, settings.seed
-    if rows is not None and rows.period is not None:
-        return timed_ratios.tune(sample, settings)
     candidates, bandwidths = RatioCandidates.fit(sample.statistics, seed)
     state, folds = {"candidates": pack(candidates)}, []
     if rows is not None:

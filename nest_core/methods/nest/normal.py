@@ -30,7 +30,7 @@ _PILOT_ONLY = "Too few units have measurements that differ, so `nest` skips its 
 def tune(sample: Sample, settings: Settings) -> Tuning:
     """Fit the pilot, and weigh the bandwidths and ridges of its correction."""
     nest, candidates = Nest.fit(sample.statistics, settings.seed)
-    notes = (_PILOT_ONLY,) if nest.correction is None else ()
+    notes = (_PILOT_ONLY,) * (nest.correction is None)
     notes += contradictions(sample.statistics.subsample(TUNING_UNITS, settings.seed))
     return Tuning(tuple(candidates), notes=notes, state=pack(nest))
 

@@ -185,5 +185,7 @@ def test_intervals_cover_from_few_returns(count, spread):
     for _ in range(6):
         truth = rng.normal(0, spread, 400)
         returns = truth[:, None] + rng.normal(size=(400, count))
-        shares.append(coverage(fit(replicates(returns, family="sharpe")), truth))
+        result = fit(replicates(returns, family="sharpe"))
+        shares.append(coverage(result, truth))
+        assert any("too narrow" in note for note in result.notes) == (count < 6)
     assert 0.92 < np.mean(shares) < 0.985
