@@ -83,10 +83,9 @@ def measure(
 
         # The first run makes Prefect's database.
         both(1, 100)
-        ours, theirs = np.median([both(1, 100) for _ in range(3)], axis=0)
-        yield "`run`, 100 units, no server up", ours, "the release", theirs
-        ours, theirs = both(300, 50)
-        yield "`run`, 300 cohorts of 50", ours, "the release", theirs
+        for name, *size in (("100 units", 1, 100), ("300 cohorts of 50", 300, 50)):
+            ours, theirs = np.median([both(*size) for _ in range(3)], axis=0)
+            yield f"`run`, {name}, no server up", ours, "the release", theirs
 
     one, two = study(root, cohorts, 50), study(root, cohorts, 50)
     yield f"`run --direct`, {cohorts:,} cohorts, one core", direct(one, 1), "two", direct(two, 2)

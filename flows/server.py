@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -33,6 +34,7 @@ from nestflow.tasks.sources.secrets import without_secrets
 
 _STARTUP_SECONDS = 300
 _LOG_BYTES = 2**22
+_SLOW_TO_LOAD = ("pandas", "nestflow.tasks.report.plots", "matplotlib.backends.backend_agg")
 
 
 @contextmanager
@@ -123,6 +125,9 @@ class OwnServer:
             if log.exists() and log.stat().st_size > _LOG_BYTES:
                 log.write_bytes(b"")
             child.release()
+            # The run that launched it will need these, and has nothing else to do now.
+            for module in _SLOW_TO_LOAD if launched else ():
+                import_module(module)
             deadline = time.monotonic() + _STARTUP_SECONDS
             while self.endpoint.ask("health") is not True:
                 if child.ending or time.monotonic() > deadline:

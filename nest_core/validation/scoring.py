@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, Mask
+from nest_core.arrays import Floats, Integers, Mask, quantiles
 from nest_core.results.tuning import Validation
 from nest_core.validation.folds import Fold
 
@@ -112,7 +112,7 @@ def _gap_found(card: Scorecard, estimate: Floats) -> float | None:
     end = np.zeros(len(estimate))
     for shock in np.unique(card.shock):
         own = card.shock == shock
-        low, high = np.quantile(estimate[own], [_END_SHARE, 1 - _END_SHARE])
+        low, high = quantiles(estimate[own], [_END_SHARE, 1 - _END_SHARE])
         first, last = own & (estimate >= high), own & (estimate <= low)
         end += own.sum() * (first / first.sum() - last / last.sum())
     promised = end @ (estimate - np.median(estimate))

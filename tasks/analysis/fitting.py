@@ -7,11 +7,12 @@ cohort can't cost the others their results.
 import logging
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 import nest_core
 from nest_core import Effect, HalfLifeChoice, Tuning, Verdict
@@ -94,7 +95,7 @@ class Work:
 
     def do(self) -> "Answers":
         # One BLAS thread: tasks share the cores, and the bits don't depend on their number.
-        with threadpool_limits(1), limiting_threads(self.threads):
+        with _blas().limit(limits=1), limiting_threads(self.threads):
             return Answers([_attempt(self.function, *call) for call in self.calls])
 
 
@@ -103,6 +104,12 @@ class Answers:
 
     def __init__(self, each: list[Any]) -> None:
         self.each = each
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    """Find the libraries once: the search takes as long as fitting a small cohort."""
+    return ThreadpoolController()
 
 
 def _attempt(function: Callable[..., Any], *arguments: Any) -> Any:
