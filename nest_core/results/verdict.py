@@ -77,6 +77,7 @@ def _from_held_out(validation: Validation) -> Verdict:
     held = "later periods" if "periods" in validation.scheme else "data hidden from them"
     aim = "find the units' true values" if validation.is_net_of_noise else "predict new data"
     margin = f" (give or take {max(error, 0.01):.0%})" if error < 1 and ratio < 2 else ""
+    margin += ", by a very rough count" * (error >= 1 and ratio < 2)
     if 1 - ratio > max(_CLEAR_STANDARD_ERRORS * error, _LEAST_GAIN):
         kind, gain = "better", f"{min(max(1 - ratio, 0.01), 0.99):.0%} less squared error than"
         sentence = f"Tested on {held}, the estimates {aim} with {gain} the raw values{margin}."

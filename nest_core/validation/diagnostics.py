@@ -1,7 +1,7 @@
 """Checks of a cohort against what `nest` assumes, and against one normal prior."""
 
 import numpy as np
-from scipy.special import expit, ndtri
+from scipy.special import expit, ndtri, zeta
 
 from nest_core.arrays import Floats, robust_spread
 from nest_core.data.rows import Rows
@@ -10,6 +10,7 @@ from nest_core.data.summary import Summary
 _USUAL_SKEW, _USUAL_KURTOSIS, _USUAL_CORRELATION = 0.7, 1.5, 0.3
 """How large each departure from the normal law tends to be, where there is one."""
 _TOO_ALIKE = 0.8
+_ONE_SHAPE, _PATTERN_UNITS = 0.6, 500
 
 
 def normal_noise(summary: Summary, rows: Rows) -> tuple[float, float]:
@@ -62,6 +63,34 @@ def contradictions(summary: Summary) -> tuple[str, ...]:
         "Their noise may be overstated, as when a standard deviation is given for a standard "
         "error, or they may share the same luck. The estimates may then be too close together.",
     )
+
+
+def shares_a_pattern(rows: Rows) -> bool:
+    """Tell whether units' values are more alike in shape than independent draws could be.
+
+    They are where every unit is measured at the same ages or doses. A long tail gives one shape
+    too, but with spreads that differ widely.
+    """
+    counts = np.bincount(rows.count, minlength=5)
+    m = 4 + int(np.argmax(counts[4:]))
+    values = np.sort(rows.value[rows.count[rows.unit] == m].reshape(-1, m)[:_PATTERN_UNITS])
+    # Grades and small counts have few shapes to choose from.
+    is_varied = np.mean(np.diff(values) > 0, axis=1) > 0.5
+    if is_varied.sum() < max(5, 0.9 * len(values)):
+        return False
+    values = values[is_varied]
+    if np.var(np.log(values.var(axis=1).clip(1e-300))) > max(2 * zeta(2, (m - 1) / 2), 0.5):
+        return False
+    shapes = _shapes(values)
+    drawn = np.random.default_rng(0).choice(shapes.ravel(), (200, m))
+    drawn = _shapes(np.sort(drawn[np.ptp(drawn, axis=1) > 1e-6]))
+    share = shapes.var(axis=0, ddof=1).sum() / drawn.var(axis=0).sum()
+    error = np.sqrt(2 / ((len(values) - 1) * min(m - 2, 3)))
+    return bool(share < min(_ONE_SHAPE, np.exp(-4 * error)))
+
+
+def _shapes(values: Floats) -> Floats:
+    return (values - values.mean(axis=1, keepdims=True)) / values.std(axis=1, keepdims=True)
 
 
 def clustering(values: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Units that share a name, and that an id in the same table tells apart."""
+"""Units that share a name, and that another column tells apart."""
 
 from collections.abc import Iterator
 
@@ -7,6 +7,7 @@ import numpy as np
 from nestflow.tasks.init import vocabulary as words
 from nestflow.tasks.init.choices import Guess, Reply
 from nestflow.tasks.init.columns import SampledColumn
+from nestflow.tasks.init.ids import REPEATED
 from nestflow.tasks.phrases import counted, quoted
 
 
@@ -28,6 +29,22 @@ def merged_namesakes(found: Guess) -> Iterator[str]:
                 f"If those are namesakes, run it again with {fix.flags}."
             )
             return
+    if 1 < name.repeats < REPEATED and not {"time", "value", "group"} & set(found.roles):
+        yield from _repeated_rows(found, name)
+
+
+def _repeated_rows(found: Guess, name: SampledColumn) -> Iterator[str]:
+    """Warn where a table has a row of totals for each unit, and yet a few names come twice."""
+    labels = [column for column in found.free if not column.is_numeric]
+    best = max(labels, key=name.pairs_with, default=None)
+    if best and name.pairs_with(best) > name.distinct:
+        shared = np.flatnonzero(np.bincount(name.codes) > 1)
+        fix = Reply({"unit": [name.reference, best.reference]}, "")
+        yield (
+            f"Most units have one row, but the rows of {counted(len(shared), 'name')}, such as "
+            f"{quoted(name.levels[shared[0]].as_py())}, are added together. "
+            f"If those are namesakes, run it again with {fix.flags}."
+        )
 
 
 def _is_id(column: SampledColumn) -> bool:

@@ -22,7 +22,7 @@ from nest_core.validation.scoring import Scorecard, summarise, winsorise
 _FEWEST_ENTRIES = 20
 _SLIGHT_MOVE = 0.1
 """Under normal noise `nest` is near the best rule, and a smaller move from it can't pay."""
-_REGRESSION, _NEST = NAMES.index("regression"), NAMES.index("nest")
+_ROBUST, _REGRESSION, _NEST = map(NAMES.index, ("robust", "regression", "nest"))
 
 
 class _Entries(NamedTuple):
@@ -39,10 +39,11 @@ class _Entries(NamedTuple):
     variance: Floats
     own_noise: Floats
     doubt: Floats
+    risk: Floats
 
 
 def validate(
-    rule: MeanBlend, folds: list[Fold], units: Summary
+    rule: MeanBlend, folds: list[Fold], units: Summary, is_patterned: bool
 ) -> tuple[MeanBlend, Validation | None]:
     """Return the rule with its weights and errors, and its score on units that had no say."""
     entries = _entries(rule, folds, units)
@@ -69,6 +70,8 @@ def validate(
                 usual = np.mean(part.losses(moves[alike] @ weights[each])) or 1
                 part = replace(part, weight=part.weight / usual)
                 chosen = blend_weights(moves[alike], part, weights[each])
+                if is_leaky:
+                    chosen[[_ROBUST, _REGRESSION]] = chosen[_ROBUST] + chosen[_REGRESSION], 0
                 if rule.errors or chosen[_NEST] < 1 - _SLIGHT_MOVE:
                     weights[each] = chosen
         return weights
@@ -76,6 +79,10 @@ def validate(
     groups = unit_groups(card)
     for group in groups:
         moves[group, _REGRESSION] = entries.regressors[group] @ regression(~group)
+    # Where units' rows follow one design, the regression learns which of them was held out. It
+    # then seems to gain more than the plain estimate has to lose.
+    is_leaky = is_patterned or weight @ moves[:, _REGRESSION] ** 2 > weight @ entries.risk
+    moves[:, _REGRESSION] *= not is_leaky
     weights = choose(np.ones(len(kind), dtype=bool))
     blended = np.sum(moves * weights[kind], axis=1)
     if not np.array_equal(weights, rule.weights):
@@ -130,6 +137,6 @@ def _entries(rule: MeanBlend, folds: list[Fold], units: Summary) -> _Entries:
         *(fold.units, start, fold.held_out - start),
         *(rule.moves(rows, guesses, answer), rule.regressors(rows, guesses), guesses.kind),
         *(kept.weight, fold.weight * guesses.variance, guesses.variance),
-        *(kept.variance / kept.weight, guesses.plain.doubt),
+        *(kept.variance / kept.weight, guesses.plain.doubt, guesses.plain.variance),
     )
     return _Entries._make(column[is_scored] for column in columns)

@@ -10,6 +10,7 @@ import numpy as np
 
 from nest_core.arrays import Floats
 from nest_core.data.sample import Sample, Settings
+from nest_core.data.summary import Summary
 from nest_core.methods.auto import sparse
 from nest_core.methods.auto.candidates import FEW, KINDS, QUIET, PlainRules
 from nest_core.methods.auto.intervals import ErrorModel
@@ -36,6 +37,11 @@ _ROBUST_SHARE = 0.75
 """What a long tail says of a unit is hard to learn, so the linear rule keeps a share."""
 _UNCHECKED = "There are {} to hide for a test, so `auto` mostly uses a simple pull to the average."
 _FEW_NOTE = "The units have only {} between them to judge luck by, so the intervals are wide."
+_PATTERNED = (
+    "Every unit's values follow much the same pattern, as when all are measured at the same ages "
+    "or doses. That is taken for luck here, so the units look more alike than they are. Name the "
+    "column that sets the pattern under `factors`."
+)
 _FEW_UNITS = 30
 _NARROW = (
     "The values are lopsided or erratic, and there are only {} units to learn that from. The "
@@ -75,21 +81,19 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     errors = None if is_normal else ErrorModel.assumed(plain, units, rows, 0.3 + 0.7 * trust)
     anchors = _anchors(trust, is_normal, bool(rows), has_clusters and not folds)
     rule, validation = MeanBlend(plain, flexible, anchors, np.empty(0), errors), None
+    is_patterned = rows is not None and diagnostics.shares_a_pattern(rows)
     if folds:
-        rule, validation = validate(rule, folds, units)
+        rule, validation = validate(rule, folds, units, is_patterned)
 
-    notes = diagnostics.contradictions(units)
+    notes = (_PATTERNED,) if is_patterned else diagnostics.contradictions(units)
+    narrow = _narrow_intervals(units, trust) if rows and not notes else ()
     if not validation:
         notes += (_UNCHECKED.format(f"{'too few' if rows else 'no'} measurements"),)
     if degrees < _FEW_DEGREES and not summary.family.nominal_variance:
         notes += (_FEW_NOTE.format(f"{degrees:.0f} repeat measurement{'s' * (degrees != 1)}"),)
-    if rows and trust < 0.5 and len(units) < _FEW_UNITS:
-        notes += (_NARROW.format(len(units)),)
-    elif rows and not trust and diagnostics.has_long_tails(units.mean):
-        notes += (_NARROW_ENDS,)
     shares = rule.weights[plain.kinds(units, plain.moderation.apply(units))].mean(axis=0)
     blend = dict(zip(NAMES, shares.tolist(), strict=True))
-    tuning = Tuning(tuple(bandwidths), blend, validation, notes, pack(rule))
+    tuning = Tuning(tuple(bandwidths), blend, validation, notes + narrow, pack(rule))
     ordinary, tests_zero = units.take(~is_gross), settings.threshold == 0
     if flexible and trust == 1 and sparse.find_spike(ordinary, flexible, tests_zero):
         spike = SpikeAndSlab.fit(units, plain.moderation)
@@ -100,6 +104,13 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
 def train(_sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
     """Return the blend that `tune` chose."""
     return sparse.train(tuning) if "spike" in tuning.state else unpack(MeanBlend, tuning.state)
+
+
+def _narrow_intervals(units: Summary, trust: float) -> tuple[str, ...]:
+    """Return a note in the cases where intervals are known to cover too seldom."""
+    if trust < 0.5 and len(units) < _FEW_UNITS:
+        return (_NARROW.format(len(units)),)
+    return (_NARROW_ENDS,) * (not trust and diagnostics.has_long_tails(units.mean))
 
 
 def _anchors(trust: float, is_normal: bool, has_rows: bool, follows_clusters: bool) -> Floats:
