@@ -87,9 +87,13 @@ def measure(
             ours, theirs = np.median([both(*size) for _ in range(3)], axis=0)
             yield f"`run`, {name}, no server up", ours, "the release", theirs
 
-    one, two = study(root, cohorts, 50), study(root, cohorts, 50)
-    yield f"`run --direct`, {cohorts:,} cohorts, one core", direct(one, 1), "two", direct(two, 2)
-    assert predictions(one) == predictions(two)
+    turns = []
+    for _ in range(3):
+        one, two = study(root, cohorts, 50), study(root, cohorts, 50)
+        turns.append((direct(one, 1), direct(two, 2)))
+        assert predictions(one) == predictions(two)
+    alone, shared = np.median(turns, axis=0)
+    yield f"`run --direct`, {cohorts:,} cohorts, one core", alone, "two", shared
 
     if dask:
         from distributed import LocalCluster

@@ -17,7 +17,8 @@ from threading import Thread
 
 from nestflow.tasks.analysis.fitting import Answers, Work
 
-_CALLS_A_PIECE = 10
+_CALLS_A_PIECE = 4
+"""Few, since a process idles at the end of each batch until the last piece is done."""
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
