@@ -125,12 +125,14 @@ class KernelFit:
 
     def __call__(self, points: Floats) -> Floats:
         # With two more coordinates, one product gives the widest kernel's exponents.
-        squares = (np.einsum("nd,nd->n", each, each) for each in (points, self.landmarks))
-        left = np.vstack([points.T, next(squares), np.ones(len(points))])
-        right = np.vstack([-2 * self.landmarks.T, np.ones(len(self.landmarks)), next(squares)]).T
+        marks = self.landmarks
+        left = np.vstack([points.T, np.einsum("nd,nd->n", points, points), np.ones(len(points))])
+        right = np.vstack(
+            [-2 * marks.T, np.ones(len(marks)), np.einsum("ld,ld->l", marks, marks)]
+        ).T
         right *= -0.5 / BANDWIDTHS[-1] ** 2
-        parts = (self._sum(right @ left[:, block]) for block in blocks(len(points), _CACHED_POINTS))
-        return np.concatenate(list(parts), axis=-1)
+        parts = [self._sum(right @ left[:, block]) for block in blocks(len(points), _CACHED_POINTS)]
+        return np.concatenate(parts, axis=-1)
 
     def _sum(self, exponents: Floats) -> Floats:
         kernel = np.exp(exponents.clip(_LEAST_EXPONENT, 0, out=exponents), out=exponents)

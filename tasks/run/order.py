@@ -63,6 +63,7 @@ def _compute(
     """Summarise, fit and write each split in turn."""
     step, roster = executor.step, statistics.roster
     n_helpers = helper_processes(study.runner, roster.largest_cohort, len(roster.cohorts))
+    threads = threads_a_fit(study.runner, roster.n_large_cohorts)
     with (
         threadpool_limits(1),
         sharing(n_helpers) as shared,
@@ -70,7 +71,7 @@ def _compute(
     ):
 
         def submit(kind: str, title: str, work: Work) -> Callable[[], Answers]:
-            work.threads = threads_a_fit(study.runner, roster.n_large_cohorts)
+            work.threads = threads
             return start(kind, title, shared(work))
 
         for index, split in enumerate(splits):

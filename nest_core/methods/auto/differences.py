@@ -79,9 +79,9 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
 
 def _tilt(mixture: normal.Nest, units: Summary) -> tuple[str, ...]:
     """Return a note if a raw value gets a clearly different estimate for being less precise."""
-    level = units.replace(mean=np.full(len(units), units.mean.mean()))
     if units.covariates.size or not np.ptp(units.weight):
         return ()
+    level = units.replace(mean=np.full(len(units), units.mean.mean()))
     vague, _, precise = np.array_split(mixture.predict(level).mean[np.argsort(units.weight)], 3)
     gap = vague.mean() - precise.mean()
     is_clear = abs(gap) > _CLEAR_TILT * robust_spread(units.mean)

@@ -62,6 +62,14 @@ def validate(
     def regression(among: Mask | slice) -> Floats:
         return regress(entries.regressors[among], bounded.held_out[among], bounded.weight[among])
 
+    groups = unit_groups(card)
+    for group in groups:
+        moves[group, _REGRESSION] = entries.regressors[group] @ regression(~group)
+    # Where units' rows follow one design, the regression learns which of them was held out. It
+    # then seems to gain more than the plain estimate has to lose.
+    is_leaky = is_patterned or weight @ moves[:, _REGRESSION] ** 2 > weight @ entries.risk
+    moves[:, _REGRESSION] *= not is_leaky
+
     def choose(among: Mask) -> Floats:
         weights = rule.weights.copy()
         for each in KINDS:
@@ -76,13 +84,6 @@ def validate(
                     weights[each] = chosen
         return weights
 
-    groups = unit_groups(card)
-    for group in groups:
-        moves[group, _REGRESSION] = entries.regressors[group] @ regression(~group)
-    # Where units' rows follow one design, the regression learns which of them was held out. It
-    # then seems to gain more than the plain estimate has to lose.
-    is_leaky = is_patterned or weight @ moves[:, _REGRESSION] ** 2 > weight @ entries.risk
-    moves[:, _REGRESSION] *= not is_leaky
     weights = choose(np.ones(len(kind), dtype=bool))
     blended = np.sum(moves * weights[kind], axis=1)
     if not np.array_equal(weights, rule.weights):
