@@ -25,10 +25,11 @@ create table files (
 
 -- One row a measurement, on the model's scale but for prices and the risk-free rate. It has only
 -- the optional columns that the study uses, since even an empty column is slow to write.
+-- Where ids seldom repeat in nearby rows, the default compression doubles the time of a load.
 create table measurements (
     load_id integer,
     line bigint,
-    unit varchar,
+    unit varchar using compression zstd,
     time_id bigint,
     value double,
     {{stored}}

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Generator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -106,11 +107,21 @@ def make_batch(cells: dict[int, Any], lines: Any, faults: Any = None) -> pa.Tabl
     """Return a batch, from text columns by index."""
     return pa.table(
         {
-            **{str(index): pc.utf8_trim_whitespace(column) for index, column in cells.items()},
+            **{str(index): _trimmed(column) for index, column in cells.items()},
             "line": pa.array(lines, pa.int64()),
             "fault": pa.nulls(len(lines), pa.string()) if faults is None else faults,
         }
     )
+
+
+def _trimmed(column: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
+    """Trim the cells. Most columns hold no space at all, which is far quicker to see."""
+    chunks = column.chunks if isinstance(column, pa.ChunkedArray) else [column]
+    # As signed bytes, whatever is beyond ASCII lies below the space too.
+    codes = (np.frombuffer(chunk.buffers()[2] or b"", np.int8) for chunk in chunks)
+    if column.type == pa.string() and all(each.min(initial=127) > ord(" ") for each in codes):
+        return column
+    return pc.utf8_trim_whitespace(column)
 
 
 def cell_columns(batch: pa.Table) -> list[pa.ChunkedArray]:
