@@ -14,7 +14,17 @@ from nestflow.tasks.ingest.schema import stored_columns
 from nestflow.tasks.study import Study
 
 _STAGED = "staging.observations"
-_UNUSED = {"hits": "null", "trials": "null", "events": "null", "multiplicity": "1", "squares": "0"}
+_UNUSED = {
+    **{"weight": "1", "multiplicity": "1", "squares": "0"},
+    **dict.fromkeys(("hits", "trials", "events"), "null"),
+}
+"""The value of each column that a study may lack."""
+
+
+def stats_query(study: Study, rows: str, keys: str) -> str:
+    """Return the query for the statistics of `rows` by `keys`: the quicker one, if it will do."""
+    is_plain = _UNUSED.keys().isdisjoint(stored_columns(study.source, study.binding, False))
+    return sql.load(f"statistics/{'plain' if is_plain else 'unit'}_stats", rows=rows, keys=keys)
 
 
 class Roster:
@@ -68,16 +78,17 @@ class RowStore:
         self._extras: dict[str, str] = {}
 
     def sort(self) -> None:
-        """Make the view and the table `periods`, unless they are there."""
+        """Make it and the view `periods`, unless they are there."""
         if self._is_sorted:
             return
         study = self._study
         self._extras, tallies = self._extra_columns(), study.binding.tallies
-        used = self._extras | {name: name for name in (*tallies, "events") if tallies}
+        # Each column slows the sort, so a weight that is always 1 isn't among them.
+        has_weights = "weight" in stored_columns(study.source, study.binding, False)
+        used = ({"weight": "weight"} if has_weights else {}) | self._extras
+        used |= {name: name for name in (*tallies, "events") if tallies}
         unused = {name: f"{value}::double" for name, value in _UNUSED.items() if name not in used}
-        # Each key slows the sort, so a weight that is always 1 isn't among them.
-        weight = ["weight"] * ("weight" in stored_columns(study.source, study.binding, False))
-        order = ", ".join(["unit_id", "period", "value", *weight, *used])
+        order = ", ".join(["unit_id", "period", "value", *used])
         parts = {"used": _listed(used), "unused": _listed(unused), "order": order}
         self._connection.execute(sql.load("statistics/2_replicates", **parts))
         self._is_sorted = True
@@ -85,7 +96,7 @@ class RowStore:
     def periods(self) -> list[int]:
         """Return the periods that have rows, in order."""
         self.sort()
-        query = "select distinct period from periods order by period"
+        query = "select distinct period from replicates order by period"
         return fetch(self._connection, query)["period"].tolist()
 
     def between(self, start: int, stop: int) -> dict[int, tuple[NDArray[Any], Rows]]:

@@ -12,7 +12,7 @@ from nestflow import sql
 from nestflow.tasks.analysis import totals
 from nestflow.tasks.analysis.columns import Columns, by_cohort, fetch, one_thread
 from nestflow.tasks.analysis.jobs import Job, reads_rows, settings_of
-from nestflow.tasks.analysis.replicates import Roster, RowStore
+from nestflow.tasks.analysis.replicates import Roster, RowStore, stats_query
 from nestflow.tasks.analysis.splits import EVER, Split
 from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.errors import InputError
@@ -29,7 +29,7 @@ class Statistics:
         self._connection, self._study = connection, study
         self._has_totals = totals.can_be_kept(study, ingested)
         if self._has_totals:
-            totals.carry_on(connection, ingested, folder)
+            totals.carry_on(connection, study, ingested, folder)
         self.roster = Roster(connection, study, ingested, self._has_totals)
         self.rows = RowStore(connection, study, ingested, self.roster)
 
@@ -47,15 +47,8 @@ class Statistics:
         if self._has_totals and not split.is_scored:
             connection.execute(sql.load("statistics/totals/3_training_stats"))
         else:
-            self.rows.sort()
-            window = str(self._study.model.window or EVER)
-            bounds = {"start": str(split.start), "stop": str(split.stop), "window": window}
-            connection.execute(sql.load("statistics/3_training", **bounds))
-            for rows in ("training", "held_out"):
-                query = sql.load("statistics/unit_stats", rows=rows, keys="unit_id, cohort_id")
-                connection.execute(f"create or replace temp view {rows}_stats as {query}")
-        with one_thread(connection):
-            connection.execute(sql.load("statistics/4_split_stats"))
+            self._sum_rows(split)
+        connection.execute(sql.load("statistics/4_split_stats"))
         return [self._job(cohort_id, stats) for cohort_id, stats in self._arrays().items()]
 
     def with_rows(self, split: Split, jobs: Sequence[Job]) -> list[Job]:
@@ -97,6 +90,19 @@ class Statistics:
             return replace(job, sample=replace(sample, recent=recent))
 
         return [weighted(job) for job in jobs]
+
+    def _sum_rows(self, split: Split) -> None:
+        connection, bounds = self._connection, {"start": str(split.start), "stop": str(split.stop)}
+        self.rows.sort()
+        connection.execute(sql.load("statistics/3_training", **bounds))
+        if window := self._study.model.window:
+            connection.execute(sql.load("statistics/3_window", window=str(window), **bounds))
+        later, earlier = (
+            stats_query(self._study, rows, "unit_id") for rows in ("held_out", "training")
+        )
+        connection.execute(f"create or replace temp view held_out_stats as {later}")
+        with one_thread(connection):
+            connection.execute(f"create temp table summed as {earlier}")
 
     def _arrays(self) -> dict[int, Columns]:
         return by_cohort(fetch(self._connection, sql.load("statistics/6_arrays")))

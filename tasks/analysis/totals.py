@@ -16,6 +16,7 @@ import pyarrow.parquet as pq
 
 from nestflow import sql
 from nestflow.tasks.analysis.columns import one_thread
+from nestflow.tasks.analysis.replicates import stats_query
 from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.ingest import Ingested, Load
 from nestflow.tasks.study import Study
@@ -38,7 +39,7 @@ def can_be_kept(study: Study, ingested: Ingested) -> bool:
     )
 
 
-def carry_on(connection: Connection, ingested: Ingested, folder: Path) -> None:
+def carry_on(connection: Connection, study: Study, ingested: Ingested, folder: Path) -> None:
     """Make the temporary table `totals`, reading only the files that the kept one lacks."""
     loads = sorted(ingested.loads, key=_in_order_of_name)
     contents = dict(connection.execute("select load_id, fingerprint from staging.files").fetchall())
@@ -51,7 +52,7 @@ def carry_on(connection: Connection, ingested: Ingested, folder: Path) -> None:
     for batch in _batches(loads[n_kept:]):
         ids = [load.load_id for load in batch]
         connection.execute(sql.load("statistics/totals/1_new_rows", load_ids=str(ids)))
-        stats = sql.load("statistics/unit_stats", rows="new_rows", keys="cohort, unit, place")
+        stats = stats_query(study, "new_rows", "cohort, unit, place")
         with one_thread(connection):
             connection.execute(f"create or replace temp table new_stats as {stats}")
         connection.execute(sql.load("statistics/totals/2_totals"))

@@ -1,8 +1,7 @@
 -- One row a unit: its statistics over all the data, from the running totals and not the rows.
-create or replace temp view training_stats as
+create temp table summed as
 select
     unit_id,
-    cohort_id,
     n_replicates,
     total_weight,
     centre + shift / total_weight as mean,

@@ -3,10 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.stats import binom, poisson
 
 from nest_core import Replicates, fit
+from nestflow import sql
+from nestflow.tasks.database import connect
 from support.lab import NEST, SOURCE, panel
 
 UNITS = 'unit = "unit"\ntime = "year"\n'
@@ -119,3 +123,22 @@ def test_a_threshold_of_zero_chooses_again_and_another_does_not(lab):
         lab.describe(f"{NEST}threshold = {threshold}\n").run()
     cached = "select bool_and(is_cached) from bandwidths group by run_id order by run_id"
     assert lab.column(cached) == [False, True, False]
+
+
+NUMBER = st.floats(-1e149, 1e149) | st.integers(-3, 3).map(lambda tenths: 1e9 + tenths / 10)
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), NUMBER), min_size=1, max_size=40))
+def test_the_query_for_unweighted_rows_gives_the_bits_of_the_general_one(rows):
+    units, values = zip(*rows, strict=True)
+    others = "1::double as weight, 1 as multiplicity, 0::double as squares, null::double as events"
+    with connect(threads="1") as connection:
+        connection.execute(
+            f"create table drawn as select unnest(?) as unit, unnest(?) as value, {others}",
+            [units, values],
+        )
+        plain, general = (
+            connection.execute(f"{sql.load(name, rows='drawn', keys='unit')} order by unit").df()
+            for name in ("statistics/plain_stats", "statistics/unit_stats")
+        )
+    pd.testing.assert_frame_equal(plain, general, check_exact=True)
