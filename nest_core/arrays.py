@@ -149,10 +149,10 @@ def join(parts: Iterable[tuple[Labels, ...]]) -> list[Labels]:
     return [np.concatenate(column) for column in zip(*parts, strict=True)]
 
 
-def quantiles(values: Floats, shares: ArrayLike) -> Floats:
+def quantiles(values: Floats, shares: ArrayLike, is_sorted: bool = False) -> Floats:
     """Return `np.quantile` of values without NaN. On a small cohort this is ten times faster."""
     place = np.multiply(shares, len(values) - 1)
-    ordered, below = np.sort(values), place.astype(int)
+    ordered, below = values if is_sorted else np.sort(values), place.astype(int)
     low, high = ordered[below], ordered[np.ceil(place).astype(int)]
     return low + (high - low) * (place - below)
 

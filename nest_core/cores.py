@@ -1,14 +1,18 @@
-"""How many cores there are, and sharing one large cohort's blocks among them."""
+"""How many cores there are, and sharing one large cohort's work among them."""
 
 import math
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from pathlib import Path
+from typing import TypeVar
 
 from nest_core.arrays import Labels, blocks, join
+
+Part = TypeVar("Part")
+T = TypeVar("T")
 
 MANY_UNITS = 50_000
 """From here on a cohort's blocks are worth sharing among threads."""
@@ -31,13 +35,17 @@ def map_blocks(function: Callable[[slice], tuple[Labels, ...]], n: int) -> list[
     """Apply a function to each block of n units, on several cores if they are many, and join."""
     if n < MANY_UNITS:
         return join(map(function, blocks(n)))
-    large = blocks(n, _LARGE_BLOCK)
-    if (threads := min(usable_cores(), _thread_limit.get())) == 1:
-        return join(map(function, large))
+    return join(share(function, blocks(n, _LARGE_BLOCK), n))
+
+
+def share(function: Callable[[Part], T], parts: Iterable[Part], n: int) -> list[T]:
+    """Apply a function to each part of the work on n units, on several cores if they are many."""
+    if n < MANY_UNITS or (threads := min(usable_cores(), _thread_limit.get())) == 1:
+        return list(map(function, parts))
     # Each call gets the caller's context, which holds NumPy's handling of floating-point errors.
     context = copy_context()
     with ThreadPoolExecutor(threads) as pool:
-        return join(pool.map(lambda block: context.copy().run(function, block), large))
+        return list(pool.map(lambda part: context.copy().run(function, part), parts))
 
 
 def usable_cores(root: Path = Path("/")) -> int:

@@ -38,7 +38,7 @@ class Moderation:
         repeats = np.bincount(which)
         logs = np.sort(np.log(summary.variance[usable]) + (np.log(halves) - digamma(halves))[which])
         noise = _trigamma(halves) @ repeats / len(logs)
-        low, centre, high = quantiles(logs, [0.16, 0.5, 0.84])
+        low, centre, high = quantiles(logs, [0.16, 0.5, 0.84], is_sorted=True)
         reach = _WINSOR_SPREADS * max((high - low) / 2, np.sqrt(noise))
         logs = np.clip(logs, centre - reach, centre + reach)
         excess = logs.var() - noise

@@ -137,7 +137,8 @@ class Result:
     @cached_property
     def status(self) -> Labels:
         """Either "ok" or why the unit was treated otherwise: see `Status`."""
-        status = np.full(len(self._summary), Status.OK.value, dtype=object)
+        # `np.full` would make a string for each unit.
+        status = np.array([Status.OK.value], dtype=object).repeat(len(self._summary))
         for flag, units in self._estimates.flags.items():
             status[units] = flag.value
         return status

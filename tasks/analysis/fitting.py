@@ -8,6 +8,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cache
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 import nest_core
 from nest_core import Effect, HalfLifeChoice, Tuning, Verdict
-from nest_core.cores import limiting_threads
+from nest_core.cores import limiting_threads, share
 from nestflow.tasks.analysis.jobs import Job
 from nestflow.tasks.errors import InputError, RunError, one_line
 
@@ -79,6 +80,9 @@ def estimate(method: str, is_primary: bool, job: Job, tuning: Tuning) -> Fit:
     result = nest_core.estimate(job.require_sample(), method, job.settings, tuning)
     if np.isinf(result.estimate).any():
         raise FloatingPointError("an estimate was too large to compute, so rescale the values")
+    # The intervals share the cores by blocks. What follows can't, but falls into two halves.
+    halves = ("top_probability", "rank_lower"), ("rank", "q_value", *["verdict"] * is_primary)
+    share(lambda names: attrgetter(*names)(result), halves, len(result.lower))
     columns = {name: getattr(result, name) for name in _COLUMNS} | dict(result.extras)
     verdict = result.verdict if is_primary else None
     return Fit(columns, result.threshold, result.notes, verdict, result.aim, result.effects)

@@ -98,7 +98,7 @@ def _predictions(outcomes: Sequence[Outcome], method: str) -> pa.Table:
             columns = fit.columns if (fit := outcome.fits.get(method)) else {}
             part = columns.get(name, columns.get(_STAND_INS.get(name, "")))
             parts.append(np.full(len(outcome.job.unit_ids), absent) if part is None else part)
-        return np.concatenate(parts)
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     unit_ids = np.concatenate([outcome.job.unit_ids for outcome in outcomes])
     return pa.table(
@@ -106,9 +106,17 @@ def _predictions(outcomes: Sequence[Outcome], method: str) -> pa.Table:
             "unit_id": unit_ids,
             "method": pa.repeat(method, len(unit_ids)),
             "status": pa.array(column("status", "failed").astype(object, copy=False), pa.string()),
-            **{name: pa.array(column(name, np.nan), from_pandas=True) for name in _NUMBERS},
+            **{name: _nullable(column(name, np.nan)) for name in _NUMBERS},
         }
     )
+
+
+def _nullable(numbers: np.ndarray) -> pa.Array:
+    """Return numbers with null for NaN. Most columns have none or only those, and need no mask."""
+    is_missing = np.isnan(numbers)
+    if is_missing.all():
+        return pa.nulls(len(numbers), pa.float64())
+    return pa.array(numbers, mask=is_missing if is_missing.any() else None)
 
 
 def _moderated(outcomes: Sequence[Outcome]) -> pa.Table:
@@ -122,6 +130,6 @@ def _moderated(outcomes: Sequence[Outcome]) -> pa.Table:
     return pa.table(
         {
             "unit_id": np.concatenate([job.unit_ids for job in jobs]),
-            "moderated_variance": pa.array(np.concatenate(variances), from_pandas=True),
+            "moderated_variance": _nullable(np.concatenate(variances)),
         }
     )

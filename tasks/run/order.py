@@ -1,6 +1,6 @@
 """The order of a run, which the Prefect flow and a plain call both follow."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -108,29 +108,51 @@ def _fit(
         cohorts = name_cohorts([outcome.job for outcome in batch])
         return f"{verb} {study.name}, {cohorts}, split {split}{method and ', '}{method}"
 
-    def run(kind: str, tasks: Iterable[tuple[str, Assignment]], start: float, end: float) -> None:
-        submitted = [(name, task, submit(kind, name, task.work)) for name, task in tasks]
-        for done, (name, task, wait) in enumerate(submitted, 1):
-            progress.begin(name)
-            try:
-                answers = wait().each
-            except NoWorker:
-                raise
-            except Exception as error:
-                # A lost worker costs only the cohorts that it held.
-                answers = [Failure.of(error)] * len(task.work.calls)
-            task.take(answers)
-            report(start + (end - start) * done / len(submitted))
+    def start(kind: str, name: str, task: Assignment) -> _Started:
+        return _Started(name, task, submit(kind, name, task.work))
+
+    def start_fit(batch: list[Outcome], method: str) -> _Started:
+        return start("fit", title("fit", batch, method), outcomes.fit_work(batch, method))
+
+    def finish(tasks: list[_Started], before: float, after: float) -> None:
+        for done, task in enumerate(tasks, 1):
+            task.finish()
+            report(before + (after - before) * done / len(tasks))
 
     batches = outcomes.batches
     if study.model.half_life == "auto":
         halves = ((title("half-life for", b), outcomes.half_life_work(b)) for b in batches)
-        run("choose_half_life", halves, 0, 0.1)
+        finish([start("choose_half_life", *half) for half in halves], 0, 0.1)
     jobs = statistics.with_recency([outcome.job for outcome in outcomes.each])
     for outcome, job in zip(outcomes.each, jobs, strict=True):
         outcome.job = job
     pairs = [(batch, method) for method in study.methods for batch in batches]
-    tuned = (pair for pair in pairs if METHODS[pair[1]].tune)
-    choices = ((title("bandwidths for", *pair), outcomes.bandwidth_work(*pair)) for pair in tuned)
-    run("select_bandwidths", choices, 0.1, 0.8)
-    run("fit", ((title("fit", *pair), outcomes.fit_work(*pair)) for pair in pairs), 0.8, 1)
+    choices = [
+        start("select_bandwidths", title("bandwidths for", *pair), outcomes.bandwidth_work(*pair))
+        for pair in pairs
+        if METHODS[pair[1]].tune
+    ]
+    # A method with nothing to choose needn't wait, and can use a core that the choices leave idle.
+    early = [None if METHODS[pair[1]].tune else start_fit(*pair) for pair in pairs]
+    finish(choices, 0.1, 0.8)
+    finish([task or start_fit(*pair) for task, pair in zip(early, pairs, strict=True)], 0.8, 1)
+
+
+@dataclass(frozen=True)
+class _Started:
+    """Work that was handed to a task, and the function that waits for its answers."""
+
+    title: str
+    assignment: Assignment
+    wait: Callable[[], Answers]
+
+    def finish(self) -> None:
+        progress.begin(self.title)
+        try:
+            answers = self.wait().each
+        except NoWorker:
+            raise
+        except Exception as error:
+            # A lost worker costs only the cohorts that it held.
+            answers = [Failure.of(error)] * len(self.assignment.work.calls)
+        self.assignment.take(answers)
