@@ -11,6 +11,8 @@ import pyarrow as pa
 from nestflow import sql
 
 Connection = duckdb.DuckDBPyConnection
+ROW_GROUP = 122_880
+"""The rows that DuckDB stores together, and a fair task for one of its threads."""
 
 
 def connect(path: Path | None = None, *, read_only: bool = False, **config: str) -> Connection:

@@ -1,10 +1,6 @@
 -- One row a unit of a split: its statistics and, if $holds_raw, its prediction by the method raw.
 -- That mostly repeats the statistics, so it is null where it does. NaN then stands for a true null.
 insert into stored_unit_stats by name
-with raws as (
-    select * from fitted where method = 'raw' and $holds_raw
-)
-
 select
     $run_id as computed_in,
     $split as split,
@@ -19,18 +15,14 @@ select
     recent_weight,
     label,
     rank,
-    status,
+    if($holds_raw, status, null) as status,
     if(raw is not distinct from mean, null, coalesce(raw, 'nan')) as raw,
-    if(estimate is not distinct from raws.raw, null, coalesce(estimate, 'nan')) as estimate,
-    nullif(model_estimate, raws.estimate) as model_estimate,
+    if(estimate is not distinct from unit_fits.raw, null, coalesce(estimate, 'nan')) as estimate,
+    nullif(model_estimate, unit_fits.estimate) as model_estimate,
     if(
-        raws.precision is not distinct from 1 / nullif(variance, 0),
+        unit_fits.precision is not distinct from 1 / nullif(variance, 0),
         null,
-        coalesce(raws.precision, 'nan')
+        coalesce(unit_fits.precision, 'nan')
     ) as precision,
-    if($is_ratio, coalesce(units.periods_per_year, $periods_per_year), null) as periods_per_year
-from split_stats
-join moderated using (unit_id)
-join units using (unit_id)
-left join raws using (unit_id)
-order by unit_id
+    if($is_ratio, coalesce(periods_per_year, $periods_per_year), null) as periods_per_year
+from unit_fits

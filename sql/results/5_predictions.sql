@@ -3,15 +3,11 @@ insert into stored_predictions by name
 select
     $run_id as computed_in,
     $split as split,
-    cohort,
-    unit,
-    label,
-    n_replicates,
-    fitted.* exclude (unit_id, model_estimate, forecast, model_forecast),
-    nullif(fitted.model_estimate, fitted.estimate) as model_estimate,
-    if($is_ratio, coalesce(units.periods_per_year, $periods_per_year), null) as periods_per_year
-from fitted
-join units using (unit_id)
-join split_stats using (unit_id)
-where method = $method
-order by unit_id
+    * exclude (
+        unit_id, cohort_id, total_weight, mean, variance, events, recent_mean, recent_weight,
+        forecast, model_forecast
+    ) replace (
+        nullif(model_estimate, estimate) as model_estimate,
+        if($is_ratio, coalesce(periods_per_year, $periods_per_year), null) as periods_per_year
+    )
+from unit_fits

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from nestflow.tasks.database import Connection, registered
+from nestflow.tasks.database import ROW_GROUP, Connection, registered
 from nestflow.tasks.ingest.cells import Contents
 from nestflow.tasks.ingest.conversion import EMPTY, EXCLUDED, MISSING, Conversion
 from nestflow.tasks.ingest.decimals import find_decimal_mark
@@ -24,8 +24,6 @@ from nestflow.tasks.phrases import counted
 from nestflow.tasks.readers.cells import NUMERIC
 from nestflow.tasks.readers.table import Batches
 
-_ROW_GROUP = 122_880
-"""The rows that DuckDB stores together, and a fair task for one of its threads."""
 _GROUPS_A_BATCH = 4
 _BATCH_BYTES = 2**27
 _MANY = 0.2
@@ -138,7 +136,7 @@ class _Loader:
         if self.decimal == ",":
             macro = "native_or_comma_number" if self.table.has_native_numbers else "comma_number"
         texts = cells.rename_columns({role: f"{role}_text" for role in conversion.numeric})
-        pieces = pa.Table.from_batches(texts.to_batches(_ROW_GROUP))
+        pieces = pa.Table.from_batches(texts.to_batches(ROW_GROUP))
         with registered(self.connection, cells=pieces):
             return fetch(self.connection, "load/2_convert", **conversion.fragments(macro))
 
@@ -186,7 +184,7 @@ def _has_faults(cells: pa.Table) -> bool:
 
 def _regrouped(batches: Batches, measurements_a_row: int) -> Iterator[pa.Table]:
     """Join and cut batches to whole row groups, which DuckDB writes fastest."""
-    size = max(1, _GROUPS_A_BATCH * _ROW_GROUP // max(1, measurements_a_row))
+    size = max(1, _GROUPS_A_BATCH * ROW_GROUP // max(1, measurements_a_row))
     held: list[pa.Table] = []
     for batch in batches:
         rest = pa.concat_tables([*held, batch])

@@ -81,15 +81,16 @@ def effects(outcomes: Sequence[Outcome], method: str) -> Iterator[Row]:
             yield {"cohort": outcome.job.cohort, **vars(effect)}
 
 
-def notes(outcomes: Sequence[Outcome]) -> Iterator[Row]:
-    """Yield a row for each fallback and each failure."""
+def notes(outcomes: Sequence[Outcome], study: Study) -> Iterator[Row]:
+    """Yield a row for each fallback and each failure, the primary method's first."""
     for outcome in outcomes:
         chosen = outcome.half_life.notes if outcome.half_life else ()
         said: list[tuple[str | None, str, str]] = [(None, "fit", note) for note in chosen]
-        said += [
-            (method, "fit", note) for method, fit in outcome.fits.items() for note in fit.notes
-        ]
-        said += [(method, "failure", failed.message) for method, failed in outcome.failures.items()]
+        for method in study.methods:
+            if fit := outcome.fits.get(method):
+                said += [(method, "fit", note) for note in fit.notes]
+            elif failure := outcome.failures.get(method):
+                said.append((method, "failure", failure.message))
         for method, kind, note in said:
             yield {"cohort": outcome.job.cohort, "method": method, "kind": kind, "note": note}
 

@@ -1,6 +1,7 @@
 """Writing a run's results into the draft, a split at a time, and scoring them in SQL."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pyarrow as pa
 from nestflow import sql
 from nestflow.tasks.analysis.outcomes import Outcome
 from nestflow.tasks.analysis.splits import Split
-from nestflow.tasks.database import Connection, append, registered
+from nestflow.tasks.database import ROW_GROUP, Connection, append, registered
 from nestflow.tasks.phrases import counted, quoted
 from nestflow.tasks.results import rows
 from nestflow.tasks.results.history import Run, now
@@ -33,6 +34,7 @@ class Writer:
         self.connection, self._study, self.run = connection, study, run
         self.failures: list[str] = []
         self._scorer = Scorer(connection, study)
+        self._holds_raw = study.methods[0] != "raw"
 
     def note(self, kind: str, note: str, split: str | None = None) -> None:
         row = {"run_id": self.run.run_id, "split": split, "kind": kind, "note": note}
@@ -46,29 +48,32 @@ class Writer:
         """Copy the staging database's account of the files."""
         self.connection.execute(sql.load("results/2_loads", now=sql.literal(str(now()))))
 
+    def write_stats(self, split: Split, outcomes: Sequence[Outcome]) -> None:
+        """Store a split's statistics, with the predictions of raw unless it is the primary."""
+        raws = _predictions(outcomes, "raw").append_column(
+            "moderated_variance", _moderated(outcomes)["moderated_variance"]
+        )
+        self._insert("results/4_unit_stats", split, raws, holds_raw=self._holds_raw)
+
     def write(self, split: Split, outcomes: Sequence[Outcome]) -> None:
-        """Store a split's statistics, choices, predictions, metrics, verdicts and notes."""
+        """Store a split's choices, predictions, metrics, verdicts and notes."""
         connection, study, run = self.connection, self._study, self.run
         where = {"run_id": run.run_id, "split": split.name}
         run.computed_in = run.run_id
-        query = "select count(*) from units anti join split_stats using (unit_id)"
+        query = "select (select count(*) from units) - (select count(*) from split_stats)"
         if not split.is_scored and (outside := connection.execute(query).fetchall()[0][0]):
             note = (
                 f"No estimate for {counted(outside, 'unit')} with no rows in the latest periods, "
                 "which `window` keeps."
             )
             self.note("fit", note, split.name)
-        fitted = pa.concat_tables(_predictions(outcomes, method) for method in study.methods)
-        with registered(connection, fitted=fitted, moderated=_moderated(outcomes)):
-            is_ratio, holds_raw = study.binding.model.is_ratio, study.methods[0] != "raw"
-            given = where | {"is_ratio": is_ratio, "periods_per_year": run.periods_per_year}
-            connection.execute(sql.load("results/4_unit_stats"), given | {"holds_raw": holds_raw})
-            for method in study.methods:
-                if method != "raw" or not holds_raw:
-                    connection.execute(
-                        sql.load("results/5_predictions"), given | {"method": method}
-                    )
-            if split.is_scored:
+        predictions = cache(partial(_predictions, outcomes))
+        for method in study.methods:
+            if method != "raw" or not self._holds_raw:
+                self._insert("results/5_predictions", split, predictions(method))
+        if split.is_scored:
+            fitted = pa.concat_tables(map(predictions, study.methods))
+            with registered(connection, fitted=fitted, moderated=_moderated(outcomes)):
                 self._scorer.score(split, where)
         # Later periods can't check a unit's average so far.
         backtests = {} if study.model.aim == "past" else self._scorer.backtests(split)
@@ -77,12 +82,26 @@ class Writer:
         self._append("stored_effects", split, rows.effects(outcomes, study.methods[0]))
         self._append("stored_blends", split, rows.blends(outcomes))
         self._append("stored_half_lives", split, rows.half_lives(outcomes))
-        append(connection, "notes", [where | note for note in rows.notes(outcomes)])
+        append(connection, "notes", [where | note for note in rows.notes(outcomes, study)])
         self.failures += [
             f"{method} on cohort {quoted(outcome.job.cohort)}, split {split.name}: {fault.message}"
             for outcome in outcomes
-            for method, fault in outcome.failures.items()
+            for method in study.methods
+            if (fault := outcome.failures.get(method))
         ]
+
+    def _insert(self, query: str, split: Split, fitted: pa.Table, **more: Any) -> None:
+        """Run a query on the table `unit_fits`: each unit's statistics, then its row of `fitted`."""
+        # Both are in order of unit, so they are set side by side. A join would double the time.
+        units = self.connection.sql("from split_stats").to_arrow_table(ROW_GROUP)
+        assert units["unit_id"].equals(fitted["unit_id"])
+        for name in fitted.drop_columns("unit_id").column_names:
+            units = units.append_column(name, fitted[name])
+        given = {"run_id": self.run.run_id, "split": split.name, **more}
+        given["is_ratio"] = self._study.binding.model.is_ratio
+        given["periods_per_year"] = self.run.periods_per_year
+        with registered(self.connection, unit_fits=units):
+            self.connection.execute(sql.load(query), given)
 
     def _append(self, table: str, split: Split, entries: Iterator[dict[str, Any]]) -> None:
         where = {"computed_in": self.run.run_id, "split": split.name}
@@ -103,7 +122,7 @@ def _predictions(outcomes: Sequence[Outcome], method: str) -> pa.Table:
     unit_ids = np.concatenate([outcome.job.unit_ids for outcome in outcomes])
     return pa.table(
         {
-            "unit_id": unit_ids,
+            "unit_id": pa.array(unit_ids, pa.int32()),
             "method": pa.repeat(method, len(unit_ids)),
             "status": pa.array(column("status", "failed").astype(object, copy=False), pa.string()),
             **{name: _nullable(column(name, np.nan)) for name in _NUMBERS},

@@ -7,17 +7,15 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from nest_core import METHODS
 from nestflow.tasks.analysis.cache import Cache
-from nestflow.tasks.analysis.fitting import Answers, Failure, Work
-from nestflow.tasks.analysis.jobs import name_cohorts
-from nestflow.tasks.analysis.outcomes import Assignment, Outcome, Outcomes
+from nestflow.tasks.analysis.fitting import Answers, Work
+from nestflow.tasks.analysis.outcomes import Outcomes
 from nestflow.tasks.analysis.splits import Split
 from nestflow.tasks.analysis.statistics import Statistics
 from nestflow.tasks.results.writing import Writer
-from nestflow.tasks.run import progress, steps
-from nestflow.tasks.run.cluster import NoWorker
-from nestflow.tasks.run.executor import Executor, Submit
+from nestflow.tasks.run import steps
+from nestflow.tasks.run.executor import Executor
+from nestflow.tasks.run.fits import Fits
 from nestflow.tasks.run.processes import sharing
 from nestflow.tasks.run.recording import recorded
 from nestflow.tasks.run.threads import helper_processes, threads_a_fit
@@ -83,76 +81,17 @@ def _compute(
                 jobs = step(f"rows of {title}", statistics.with_rows, split, jobs)
             outcomes = Outcomes(jobs, cache, study.methods[0])
             report = partial(_report, executor, index, len(splits))
-            _fit(study, split.name, statistics, outcomes, submit, report)
-            step(
-                f"write and score {title}", steps.write, study, writer, statistics, split, outcomes
-            )
+            fits = Fits(study, split.name, outcomes, submit, report)
+            if study.model.half_life == "auto":
+                fits.choose_half_lives()
+            jobs = statistics.with_recency([outcome.job for outcome in outcomes.each])
+            for outcome, job in zip(outcomes.each, jobs, strict=True):
+                outcome.job = job
+            given = study, writer, split, outcomes
+            fits.fit_all(partial(step, f"write statistics of {title}", steps.write_stats, *given))
+            step(f"write and score {title}", steps.write, *given, statistics)
     steps.require_estimates(study, outcomes.each)
 
 
 def _report(executor: Executor, split: int, n_splits: int, share: float) -> None:
     executor.advance((split + share) / n_splits)
-
-
-def _fit(
-    study: Study,
-    split: str,
-    statistics: Statistics,
-    outcomes: Outcomes,
-    submit: Submit,
-    report: Callable[[float], None],
-) -> None:
-    """Fit every method to every cohort of a split, telling `report` the share that is done."""
-
-    def title(verb: str, batch: list[Outcome], method: str = "") -> str:
-        cohorts = name_cohorts([outcome.job for outcome in batch])
-        return f"{verb} {study.name}, {cohorts}, split {split}{method and ', '}{method}"
-
-    def start(kind: str, name: str, task: Assignment) -> _Started:
-        return _Started(name, task, submit(kind, name, task.work))
-
-    def start_fit(batch: list[Outcome], method: str) -> _Started:
-        return start("fit", title("fit", batch, method), outcomes.fit_work(batch, method))
-
-    def finish(tasks: list[_Started], before: float, after: float) -> None:
-        for done, task in enumerate(tasks, 1):
-            task.finish()
-            report(before + (after - before) * done / len(tasks))
-
-    batches = outcomes.batches
-    if study.model.half_life == "auto":
-        halves = ((title("half-life for", b), outcomes.half_life_work(b)) for b in batches)
-        finish([start("choose_half_life", *half) for half in halves], 0, 0.1)
-    jobs = statistics.with_recency([outcome.job for outcome in outcomes.each])
-    for outcome, job in zip(outcomes.each, jobs, strict=True):
-        outcome.job = job
-    pairs = [(batch, method) for method in study.methods for batch in batches]
-    choices = [
-        start("select_bandwidths", title("bandwidths for", *pair), outcomes.bandwidth_work(*pair))
-        for pair in pairs
-        if METHODS[pair[1]].tune
-    ]
-    # A method with nothing to choose needn't wait, and can use a core that the choices leave idle.
-    early = [None if METHODS[pair[1]].tune else start_fit(*pair) for pair in pairs]
-    finish(choices, 0.1, 0.8)
-    finish([task or start_fit(*pair) for task, pair in zip(early, pairs, strict=True)], 0.8, 1)
-
-
-@dataclass(frozen=True)
-class _Started:
-    """Work that was handed to a task, and the function that waits for its answers."""
-
-    title: str
-    assignment: Assignment
-    wait: Callable[[], Answers]
-
-    def finish(self) -> None:
-        progress.begin(self.title)
-        try:
-            answers = self.wait().each
-        except NoWorker:
-            raise
-        except Exception as error:
-            # A lost worker costs only the cohorts that it held.
-            answers = [Failure.of(error)] * len(self.assignment.work.calls)
-        self.assignment.take(answers)

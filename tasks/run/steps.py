@@ -78,13 +78,18 @@ def plan(
     return statistics, [*backtests, Split("all")]
 
 
+def write_stats(study: Study, writer: Writer, split: Split, fitted: Outcomes) -> None:
+    """Store a split's statistics. Of the fits, this needs only the method raw's."""
+    if study.contrast:
+        adjustments.contrast_split_stats(writer.connection, fitted.each)
+    writer.write_stats(split, fitted.each)
+
+
 def write(
-    study: Study, writer: Writer, statistics: Statistics, split: Split, fitted: Outcomes
+    study: Study, writer: Writer, split: Split, fitted: Outcomes, statistics: Statistics
 ) -> None:
     """Store a split's results, and score them if it holds periods out."""
     outcomes = fitted.each
-    if study.contrast:
-        adjustments.contrast_split_stats(writer.connection, outcomes)
     if split.is_scored and study.contrast:
         adjustments.contrast_held_out(writer.connection, statistics.rows, split)
     elif split.is_scored and (study.source.controls or study.source.factors):
