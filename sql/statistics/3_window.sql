@@ -13,5 +13,6 @@ group by cohort_id;
 create or replace temp view training as
 select replicates.*
 from replicates
+join units using (unit_id)
 join windows using (cohort_id)
 where period >= first_period and period < {{start}};

@@ -7,6 +7,7 @@ from (
     with placed as (
         select unit_id, cohort_id, place, value, weight
         from training
+        join units using (unit_id)
         join periods using (cohort_id, period)
     ),
 

@@ -16,9 +16,11 @@ Columns = dict[str, NDArray[Any]]
 @contextmanager
 def one_thread(connection: Connection) -> Iterator[None]:
     """Make sums repeatable: in parallel their last bits differ from run to run."""
-    connection.execute("set threads = 1")
+    # A join keeps the order of its left side's rows, so the sides mustn't be swapped.
+    in_order = "set disabled_optimizers = 'join_order, build_side_probe_side'"
+    connection.execute(f"set threads = 1; {in_order}")
     yield
-    connection.execute("reset threads")
+    connection.execute("reset threads; reset disabled_optimizers")
 
 
 def fetch(connection: Connection, query: str) -> Columns:

@@ -49,7 +49,8 @@ class Roster:
         sizes = fetch(connection, "select cohort, count(*) as n from units group by 1 order by 1")
         self.cohorts, self.largest_cohort = sizes["cohort"], int(sizes["n"].max(initial=0))
         self.n_large_cohorts = int(np.sum(sizes["n"] >= cores.MANY_UNITS))
-        self.covariates = np.empty((int(sizes["n"].sum()), len(ingested.covariates)))
+        self.cohort_ids = np.repeat(np.arange(len(self.cohorts), dtype=np.int32), sizes["n"])
+        self.covariates = np.empty((len(self.cohort_ids), len(ingested.covariates)))
         for place in range(len(ingested.covariates)):
             self.covariates[:, place] = column(f"coalesce(covariates[{place + 1}], 'nan')")
         self._groups = {}
@@ -83,7 +84,7 @@ class RowStore:
             return
         study = self._study
         self._extras, tallies = self._extra_columns(), study.binding.tallies
-        # Each column slows the sort, so a weight that is always 1 isn't among them.
+        # A weight that is always 1 would slow the sort.
         has_weights = "weight" in stored_columns(study.source, study.binding, False)
         used = ({"weight": "weight"} if has_weights else {}) | self._extras
         used |= {name: name for name in (*tallies, "events") if tallies}
@@ -102,10 +103,11 @@ class RowStore:
     def between(self, start: int, stop: int) -> dict[int, tuple[NDArray[Any], Rows]]:
         """Return each cohort's rows in some periods, after the numbers of the units they have."""
         self.sort()
-        names = ", ".join(["unit_id", "cohort_id", "period", "value", "weight", *self._extras])
+        names = ", ".join(["unit_id", "period", "value", "weight", *self._extras])
         query = f"select {names} from replicates where period >= {start} and period < {stop}"
-        cohorts = by_cohort(fetch(self._connection, query))
-        return {cohort_id: self._rows(columns) for cohort_id, columns in cohorts.items()}
+        columns = fetch(self._connection, query)
+        columns["cohort_id"] = self._roster.cohort_ids[columns["unit_id"]]
+        return {cohort_id: self._rows(part) for cohort_id, part in by_cohort(columns).items()}
 
     def _extra_columns(self) -> dict[str, str]:
         """Return the SQL for what else the rows carry, in the order that `nest_core` sorts by."""

@@ -1,6 +1,8 @@
 """What a run shows in Prefect's UI."""
 
 import re
+from concurrent.futures import ThreadPoolExecutor
+from importlib import import_module
 from pathlib import Path
 from typing import TypedDict
 
@@ -28,10 +30,9 @@ def artifact_key(study: str, name: str) -> str:
 
 def build_artifacts(results: Path) -> list[Artifact]:
     """Return the verdict, and the largest cohorts' top and bottom units, metrics and plot."""
-    # Matplotlib is slow to load, and a run with nothing new has no use for it.
-    from nestflow.tasks.report import plots
-
-    with open_results(results) as connection:
+    with ThreadPoolExecutor(1) as loader, open_results(results) as connection:
+        # Matplotlib is slow to load, so it loads while DuckDB works, and only if there is news.
+        plots = loader.submit(import_module, "nestflow.tasks.report.plots")
         overview = read_overview(connection)
         cohorts = overview.cohorts
         verdict = [f"## {markdown_text(overview.headline)}", markdown_text(overview.finds())]
@@ -63,7 +64,7 @@ def build_artifacts(results: Path) -> list[Artifact]:
         for name, blocks in pages.items()
         if blocks
     ]
-    if plot := plots.raw_against_estimate(points, overview.per):
+    if plot := plots.result().raw_against_estimate(points, overview.per):
         about = f"{plot.title}, cohort {markdown_text(largest)}. {plot.caption}"
         artifacts.append(artifact("raw against estimate", about, plot.image, True))
     return artifacts

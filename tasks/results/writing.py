@@ -91,7 +91,7 @@ class Writer:
         ]
 
     def _insert(self, query: str, split: Split, fitted: pa.Table, **more: Any) -> None:
-        """Run a query on the table `unit_fits`: each unit's statistics, then its row of `fitted`."""
+        """Run a query on `unit_fits`: each unit's statistics, then its row of `fitted`."""
         # Both are in order of unit, so they are set side by side. A join would double the time.
         units = self.connection.sql("from split_stats").to_arrow_table(ROW_GROUP)
         assert units["unit_id"].equals(fitted["unit_id"])
