@@ -6,6 +6,7 @@ Every time is a whole process's, imports included.
 """
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -15,9 +16,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
 
+import numpy as np
 from harness import compile_project, gibibytes, in_new_process, print_table
 
 HERE = Path(__file__).parent
+TURNS = 5
 STUDY = '[source]\npath = "rows.csv"\nunit = "unit"\ntime = "month"\nvalue = "value"\n{}\n'
 NEST = '[model]\nmethods = ["nest"]\n'
 
@@ -76,13 +79,21 @@ def measure(root: Path, rows: int, cohorts: int) -> Iterator[list[str]]:
         in_new_process(write_rows, folder, units, size)
         (folder / "study.toml").write_text(STUDY.format(keys) + NEST)
 
-    bare = timed(HERE / "bare_script.py", large)
+    # The two sides take turns, so that a change in the machine's load falls on both.
+    turns = []
+    for turn in range(TURNS):
+        folder = large.with_name(f"turn {turn}")
+        shutil.copytree(large, folder, copy_function=os.link)
+        script = timed(HERE / "bare_script.py", folder)
+        turns.append((script, timed(*command, "run", folder / "study.toml")))
+    bare, first = np.median(turns, axis=0)
+    ratios = [ours[0] / script[0] for script, ours in turns]
+    against = f"the script; {min(ratios):.2f} to {max(ratios):.2f} in single turns"
     yield row(f"{rows:,} rows, a bare script", bare)
-    first = timed(*command, "run", large / "study.toml")
-    yield row("the same, `nestflow run`", first, "the script", bare[0])
-    unchanged = timed(*command, "run", large / "study.toml")
+    yield row("the same, `nestflow run`", first, against, bare[0])
+    unchanged = timed(*command, "run", folder / "study.toml")
     yield row("again, with no new input", unchanged, "the first run", first[0])
-    yield row("`nestflow report` on it", timed(*command, "report", large / "study.toml"))
+    yield row("`nestflow report` on it", timed(*command, "report", folder / "study.toml"))
 
     steps = timed(*command, "run", again / "study.toml", "--direct")
     yield row(f"{cohorts:,} cohorts of 50, `nestflow run --direct`", steps)

@@ -29,13 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     arguments = build_parser().parse_args(argv)
-    from nestflow.tasks.errors import InputError, RunError
-
     try:
         return arguments.command(arguments) or 0
-    except (InputError, RunError) as error:
-        print(f"nestflow: {error}", file=sys.stderr)
-        return 1 if isinstance(error, RunError) else 2
     except KeyboardInterrupt:
         print("nestflow: interrupted.", file=sys.stderr)
         return 1
@@ -43,6 +38,14 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader, such as `head`, has what it wanted. Python would complain again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except Exception as error:
+        # Only now: this loads SciPy, which `run` should do after it has launched its server.
+        from nestflow.tasks.errors import InputError, RunError
+
+        if not isinstance(error, InputError | RunError):
+            raise
+        print(f"nestflow: {error}", file=sys.stderr)
+        return 1 if isinstance(error, RunError) else 2
 
 
 def start() -> int:

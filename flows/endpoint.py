@@ -3,14 +3,11 @@
 import json
 import os
 import socket
-import time
 from base64 import b64encode
 from dataclasses import dataclass
 from http.client import HTTPConnection, HTTPException
 from ipaddress import ip_address
 from typing import Any
-
-from nestflow.tasks.errors import InputError
 
 LOOPBACK = "127.0.0.1"
 _EVERYWHERE = {"0.0.0.0": LOOPBACK, "::": "::1"}
@@ -51,35 +48,6 @@ class Endpoint:
             return None
         finally:
             connection.close()
-
-    def require_guarded(self, password: str | None) -> None:
-        """Refuse to let other machines in without a password."""
-        if not password and not is_loopback(self.host):
-            raise InputError(
-                f"With --host {self.host}, anyone who can reach this machine could run code on "
-                "it. Set PREFECT_SERVER_API_AUTH_STRING to USER:PASSWORD, or leave --host out."
-            )
-
-    def require_free(self, patience: float = 0) -> None:
-        """Refuse an address that can't be listened on, now or within `patience` seconds."""
-        deadline = time.monotonic() + patience
-        while not self._is_free():
-            if time.monotonic() >= deadline:
-                flags = "--port" if self.host == LOOPBACK else "--port or --host"
-                raise InputError(
-                    f"Port {self.port} of {self.host} is in use or can't be opened. Give another "
-                    f"{flags}, or set PREFECT_API_URL={self.url}/api if that is a Prefect server "
-                    "to use."
-                )
-            time.sleep(0.2)
-
-    def _is_free(self) -> bool:
-        family = socket.AF_INET6 if ":" in self.host else socket.AF_INET
-        try:
-            socket.create_server((self.host, self.port), family=family).close()
-        except (OSError, OverflowError):
-            return False
-        return True
 
 
 def is_loopback(host: str) -> bool:

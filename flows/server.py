@@ -28,6 +28,7 @@ from nestflow.flows.children import Child
 from nestflow.flows.endpoint import LOOPBACK, Endpoint, bypass_proxy, is_loopback
 from nestflow.flows.environment import progress
 from nestflow.flows.launching import ADVERTISEMENT_NAME, abandon_embedded, launch, launch_embedded
+from nestflow.flows.listening import require_free, require_guarded
 from nestflow.flows.server_process import GRACE_SECONDS, LOG_NAME
 from nestflow.tasks.errors import InputError, RunError
 from nestflow.tasks.sources.secrets import without_secrets
@@ -115,8 +116,8 @@ class OwnServer:
         `patience` is how many seconds to wait for the port to be free.
         """
         password = get_current_settings().server.api.auth_string
-        self.endpoint.require_guarded(password.get_secret_value() if password else None)
-        self.endpoint.require_free(patience)
+        require_guarded(self.endpoint, password.get_secret_value() if password else None)
+        require_free(self.endpoint, patience)
         bypass_proxy(self.endpoint.reached_at)
         self._child = child = launched or launch(self.endpoint, self._settings)
         log = home() / LOG_NAME

@@ -71,9 +71,18 @@ def test_every_library_is_declared():
     assert set().union(*map(libraries, PACKAGES.values())) <= names
 
 
-def test_importing_nest_core_loads_no_heavy_library():
-    code = "import sys, nest_core; print({'cvxpy', 'pandas', 'duckdb'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+@pytest.mark.parametrize(
+    ("code", "spared"),
+    [
+        ("import nest_core", {"cvxpy", "pandas", "duckdb"}),
+        ("import nestflow.tasks.run.processes", {"pydantic", "pandas", "duckdb"}),
+        ("import nestflow.flows.launching, nestflow.flows.cli as c; c.build_parser()", {"numpy"}),
+    ],
+    ids=["the estimators", "a helper process", "what comes before the server's launch"],
+)
+def test_heavy_libraries_arent_loaded_for(code, spared):
+    command = [sys.executable, "-c", f"{code}; import sys; print(*sys.modules)"]
+    assert spared.isdisjoint(subprocess.check_output(command, text=True).split())
 
 
 def test_no_two_classes_share_a_name():

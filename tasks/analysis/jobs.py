@@ -3,15 +3,18 @@
 import hashlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from nest_core import METHODS, Factor, Rows, Sample, Settings, Summary
 from nestflow.tasks.phrases import printable
-from nestflow.tasks.study import Study
 from nestflow.tasks.versions import algorithm_version
+
+if TYPE_CHECKING:
+    # Helper processes have no use for it, and it would be a third of their start.
+    from nestflow.tasks.study import Study
 
 _UNBATCHED = 12
 """Up to this many cohorts each get their own task, and their own name in Prefect's UI."""
@@ -78,7 +81,7 @@ def _contents(data: Any) -> Iterator[bytes | memoryview]:
         yield repr(data.tolist() if isinstance(data, np.ndarray) else data).encode()
 
 
-def settings_of(study: Study) -> Settings:
+def settings_of(study: "Study") -> Settings:
     """Return the estimators' settings, with the half-life left open where it is "auto"."""
     model = study.model
     return Settings(

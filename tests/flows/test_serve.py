@@ -15,6 +15,7 @@ from prefect.settings import PREFECT_HOME, PREFECT_SERVER_API_PORT, temporary_se
 
 from nestflow.flows.cli import build_parser, main
 from nestflow.flows.endpoint import Endpoint
+from nestflow.flows.listening import require_guarded
 from nestflow.flows.server import running_server
 from nestflow.tasks.errors import InputError
 from support.browser import open_page
@@ -201,10 +202,10 @@ def test_any_host_but_loopback_needs_a_password(host):
     """This opens no socket."""
     for password in (None, ""):
         with pytest.raises(InputError, match="PREFECT_SERVER_API_AUTH_STRING"):
-            Endpoint(4200, host).require_guarded(password)
-    Endpoint(4200, host).require_guarded("admin:secret")
+            require_guarded(Endpoint(4200, host), password)
+    require_guarded(Endpoint(4200, host), "admin:secret")
     for loopback in ("127.0.0.2", "::1", "localhost"):
-        Endpoint(4200, loopback).require_guarded(None)
+        require_guarded(Endpoint(4200, loopback), None)
 
 
 def test_the_manuals_systemd_unit_is_valid(tmp_path):
