@@ -23,6 +23,8 @@ _NUMBERS = (
     *("rank_lower", "rank_upper", "top_probability", "sign_error", "q_value"),
     *("forecast", "model_forecast"),
 )
+_OF_RAW = ("raw", "estimate", "precision", "rank", "model_estimate")
+"""The numbers that the method raw has."""
 _STAND_INS = {"forecast": "estimate", "model_forecast": "model_estimate"}
 """Without effects to put back, an estimate is its own forecast."""
 
@@ -50,9 +52,8 @@ class Writer:
 
     def write_stats(self, split: Split, outcomes: Sequence[Outcome]) -> None:
         """Store a split's statistics, with the predictions of raw unless it is the primary."""
-        raws = _predictions(outcomes, "raw").append_column(
-            "moderated_variance", _moderated(outcomes)["moderated_variance"]
-        )
+        raws = _predictions(outcomes, "raw", _OF_RAW)
+        raws = raws.append_column("moderated_variance", _moderated(outcomes)["moderated_variance"])
         self._insert("results/4_unit_stats", split, raws, holds_raw=self._holds_raw)
 
     def write(self, split: Split, outcomes: Sequence[Outcome]) -> None:
@@ -108,7 +109,9 @@ class Writer:
         append(self.connection, table, [where | entry for entry in entries])
 
 
-def _predictions(outcomes: Sequence[Outcome], method: str) -> pa.Table:
+def _predictions(
+    outcomes: Sequence[Outcome], method: str, numbers: Sequence[str] = _NUMBERS
+) -> pa.Table:
     """Return a row a unit, with null for NaN. A cohort that failed has its units listed."""
 
     def column(name: str, absent: Any) -> np.ndarray:
@@ -125,7 +128,7 @@ def _predictions(outcomes: Sequence[Outcome], method: str) -> pa.Table:
             "unit_id": pa.array(unit_ids, pa.int32()),
             "method": pa.repeat(method, len(unit_ids)),
             "status": pa.array(column("status", "failed").astype(object, copy=False), pa.string()),
-            **{name: _nullable(column(name, np.nan)) for name in _NUMBERS},
+            **{name: _nullable(column(name, np.nan)) for name in numbers},
         }
     )
 
