@@ -80,9 +80,9 @@ def measure(root: Path, rows: int, cohorts: int) -> Iterator[list[str]]:
         (folder / "study.toml").write_text(STUDY.format(keys) + NEST)
 
     # The two sides take turns, so that a change in the machine's load falls on both.
-    turns = []
-    for turn in range(TURNS):
-        folder = large.with_name(f"turn {turn}")
+    turns, folder = [], root / "turn"
+    for _ in range(TURNS):
+        shutil.rmtree(folder, ignore_errors=True)
         shutil.copytree(large, folder, copy_function=os.link)
         script = timed(HERE / "bare_script.py", folder)
         turns.append((script, timed(*command, "run", folder / "study.toml")))
