@@ -112,19 +112,22 @@ def serve(arguments, prefect_home):
 
 
 def run_r(code):
-    """Run R. Without a package that it loads, it is parsed and the test is skipped."""
-    if not shutil.which("Rscript"):
+    """Run the first R on the path that has the code's packages, or else parse it and skip."""
+    found = (shutil.which("Rscript", path=folder) for folder in os.get_exec_path())
+    if not (programs := list(filter(None, found))):
         pytest.skip("install R, such as Debian's r-base-core")
     Path("example.R").write_text(code)
-    _rscript("-e", 'invisible(parse("example.R"))')
-    for package in re.findall(r"library\((\w+)\)", code):
-        if not _rscript("-e", f'cat(system.file(package = "{package}"))'):
-            pytest.skip(f"the example parses; to run it, install R's {package}")
-    _rscript("example.R")
+    _rscript(programs[0], "-e", 'invisible(parse("example.R"))')
+    packages = re.findall(r"library\((\w+)\)", code)
+    for program in programs:
+        if all(_rscript(program, "-e", f'cat(system.file(package = "{p}"))') for p in packages):
+            _rscript(program, "example.R")
+            return
+    pytest.skip(f"the example parses; to run it, install R's {' and '.join(packages)}")
 
 
-def _rscript(*arguments):
-    done = subprocess.run(["Rscript", *arguments], capture_output=True, text=True, timeout=600)
+def _rscript(*command):
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     return done.stdout
 
