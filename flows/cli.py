@@ -53,6 +53,9 @@ def start() -> int:
     # Collecting garbage during the imports and at exit would take a quarter of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # Once glibc has freed a block this large it reuses smaller ones, and doesn't map each anew.
+    # That halves the page faults of reading a large file. See M_MMAP_THRESHOLD in mallopt(3).
+    bytes(30_000_000)
     return main()
 
 
