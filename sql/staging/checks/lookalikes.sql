@@ -1,5 +1,6 @@
 -- The first two ids of a cohort that differ only in case, full-width letters or a final full stop,
 -- and how many such sets there are. No row if there is none.
+-- Grouping hashes is quicker than grouping text, so it picks the few ids worth comparing.
 with spellings as materialized (
     select cohort, unit, hash(cohort, spelling) as digest, spelling
     from (
