@@ -91,8 +91,8 @@ def notes(outcomes: Sequence[Outcome], study: Study) -> Iterator[Row]:
                 said += [(method, "fit", note) for note in fit.notes]
             elif failure := outcome.failures.get(method):
                 said.append((method, "failure", failure.message))
-        for method, kind, note in said:
-            yield {"cohort": outcome.job.cohort, "method": method, "kind": kind, "note": note}
+        for about, kind, note in said:
+            yield {"cohort": outcome.job.cohort, "method": about, "kind": kind, "note": note}
 
 
 def _identify(outcome: Outcome, method: str) -> Row:
