@@ -48,7 +48,7 @@ class Job:
     def key(self, purpose: str) -> str:
         """Return a hash of all that a choice depends on, and of nothing else.
 
-        The statistics are safe to hash because SQL sums each unit's rows in one fixed order.
+        The statistics are safe to hash because their bits don't depend on the rows' order.
         """
         # A threshold of zero asks for a prior with a spike there. No other matters to a choice.
         threshold = 0.0 if self.settings.threshold == 0 else None

@@ -21,10 +21,15 @@ _UNUSED = {
 """The value of each column that a study may lack."""
 
 
+def has_plain_rows(study: Study) -> bool:
+    """Tell whether every row is one replicate of weight one. Such rows sum alike in any order."""
+    return _UNUSED.keys().isdisjoint(stored_columns(study.source, study.binding, False))
+
+
 def stats_query(study: Study, rows: str, keys: str) -> str:
-    """Return the query for the statistics of `rows` by `keys`: the quicker one, if it will do."""
-    is_plain = _UNUSED.keys().isdisjoint(stored_columns(study.source, study.binding, False))
-    return sql.load(f"statistics/{'plain' if is_plain else 'unit'}_stats", rows=rows, keys=keys)
+    """Return the query for the statistics of `rows` by `keys`."""
+    name = "plain_stats" if has_plain_rows(study) else "unit_stats"
+    return sql.load(f"statistics/{name}", rows=rows, keys=keys)
 
 
 class Roster:
@@ -67,42 +72,42 @@ class Roster:
 
 
 class RowStore:
-    """The view `replicates`. Sorting takes long, so it waits until someone asks for rows."""
+    """The view `replicates`. It takes long to make, so it waits until someone asks for rows."""
 
     def __init__(
         self, connection: Connection, study: Study, ingested: Ingested, roster: Roster
     ) -> None:
         self._connection, self._study, self._roster = connection, study, roster
         self._calendar = ingested.calendar
-        self._is_sorted = False
+        self._is_made = self._is_sorted = False
         self._levels: dict[int, NDArray[Any]] = {}
         self._extras: dict[str, str] = {}
 
-    def sort(self) -> None:
-        """Make it and the view `periods`, unless they are there."""
-        if self._is_sorted:
+    def make(self, *, in_order: bool) -> None:
+        """Make the view, unless one that will do is there."""
+        if self._is_sorted or (self._is_made and not in_order):
             return
-        study = self._study
-        self._extras, tallies = self._extra_columns(), study.binding.tallies
+        study, tallies = self._study, self._study.binding.tallies
+        if not self._is_made:
+            self._extras = self._extra_columns()
         # A weight that is always 1 would slow the sort.
         has_weights = "weight" in stored_columns(study.source, study.binding, False)
         used = ({"weight": "weight"} if has_weights else {}) | self._extras
         used |= {name: name for name in (*tallies, "events") if tallies}
         unused = {name: f"{value}::double" for name, value in _UNUSED.items() if name not in used}
-        order = ", ".join(["unit_id", "period", "value", *used])
+        order = ", ".join(["order by unit_id, period, value", *used]) if in_order else ""
         parts = {"used": _listed(used), "unused": _listed(unused), "order": order}
         self._connection.execute(sql.load("statistics/2_replicates", **parts))
-        self._is_sorted = True
+        self._is_made, self._is_sorted = True, in_order
 
     def periods(self) -> list[int]:
         """Return the periods that have rows, in order."""
-        self.sort()
-        query = "select distinct period from replicates order by period"
+        query = f"select distinct period from {_STAGED} order by period"
         return fetch(self._connection, query)["period"].tolist()
 
     def between(self, start: int, stop: int) -> dict[int, tuple[NDArray[Any], Rows]]:
         """Return each cohort's rows in some periods, after the numbers of the units they have."""
-        self.sort()
+        self.make(in_order=True)
         names = ", ".join(["unit_id", "period", "value", "weight", *self._extras])
         query = f"select {names} from replicates where period >= {start} and period < {stop}"
         columns = fetch(self._connection, query)

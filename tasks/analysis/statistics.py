@@ -1,6 +1,7 @@
 """Sufficient statistics in SQL, handed to the estimators as arrays."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from nestflow import sql
 from nestflow.tasks.analysis import totals
 from nestflow.tasks.analysis.columns import Columns, by_cohort, fetch, one_thread
 from nestflow.tasks.analysis.jobs import Job, reads_rows, settings_of
-from nestflow.tasks.analysis.replicates import Roster, RowStore, stats_query
+from nestflow.tasks.analysis.replicates import Roster, RowStore, has_plain_rows, stats_query
 from nestflow.tasks.analysis.splits import EVER, Split
 from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.errors import InputError
@@ -93,15 +94,18 @@ class Statistics:
 
     def _sum_rows(self, split: Split) -> None:
         connection, bounds = self._connection, {"start": str(split.start), "stop": str(split.stop)}
-        self.rows.sort()
+        model, is_plain = self._study.model, has_plain_rows(self._study)
+        self.rows.make(in_order=self.needs_rows or not is_plain)
+        if model.window or model.half_life:
+            connection.execute(sql.load("statistics/2_periods"))
         connection.execute(sql.load("statistics/3_training", **bounds))
-        if window := self._study.model.window:
+        if window := model.window:
             connection.execute(sql.load("statistics/3_window", window=str(window), **bounds))
         later, earlier = (
             stats_query(self._study, rows, "unit_id") for rows in ("held_out", "training")
         )
         connection.execute(f"create or replace temp view held_out_stats as {later}")
-        with one_thread(connection):
+        with nullcontext() if is_plain else one_thread(connection):
             connection.execute(f"create temp table summed as {earlier}")
 
     def _arrays(self) -> dict[int, Columns]:

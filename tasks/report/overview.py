@@ -38,6 +38,7 @@ class Overview:
     """The latest run that has results.
 
     Attributes:
+        run: the row of `sql/reading/run.sql` and, for rates and ratios, that of `scale.sql`.
         cohorts: the rows of `sql/reading/cohorts.sql`, the largest cohort first.
         notes: each distinct warning, fallback and failure, as a sentence.
     """
@@ -204,9 +205,12 @@ def read_overview(connection: Connection) -> Overview:
     if not runs:
         [(error,)] = connection.sql("select arg_max_null(error, run_id) from runs").fetchall()
         raise InputError(f"No run has succeeded yet. The last one said: {error}")
+    run, family = runs[0], FAMILIES[runs[0]["family"]]
+    if family.rate_of or family.is_ratio:
+        run |= records(connection, "scale")[0]
     cohorts = records(connection, "cohorts", false_rate=FALSE_RATE, close_call=CLOSE_CALL)
     notes = [_phrase(note, len(cohorts)) for note in records(connection, "notes")]
-    return Overview(runs[0], cohorts, notes)
+    return Overview(run, cohorts, notes)
 
 
 def _phrase(note: Record, n_cohorts: int) -> str:

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 import duckdb
 
@@ -22,6 +23,8 @@ from nestflow.tasks.results.workspace import Workspace, remove_database, write_a
 
 _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _MOST_WASTE = 0.25
+_BY_NUMBER: dict[str, Any] = {"perfect_ht_threshold": "21"}
+"""Up to 2^21 numbered units are then grouped in an array, and not in a slower hash table."""
 
 
 class Draft:
@@ -78,7 +81,7 @@ def drafting(workspace: Workspace, say: Callable[[str], None]) -> Iterator[Draft
     try:
         if is_existing := results.exists():
             shutil.copyfile(results, workspace.draft)
-        with connect(temp_directory=str(workspace.spill)) as connection:
+        with connect(temp_directory=str(workspace.spill), **_BY_NUMBER) as connection:
             try:
                 attach(connection, workspace.draft)
             except duckdb.Error as error:

@@ -1,5 +1,8 @@
 """What SQL hands the estimators, against pandas and the Python API."""
 
+from fractions import Fraction
+from statistics import mean, variance
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -125,20 +128,48 @@ def test_a_threshold_of_zero_chooses_again_and_another_does_not(lab):
     assert lab.column(cached) == [False, True, False]
 
 
-NUMBER = st.floats(-1e149, 1e149) | st.integers(-3, 3).map(lambda tenths: 1e9 + tenths / 10)
+NUMBER = (
+    st.floats(-1e149, 1e149).filter(lambda number: not 0 < abs(number) < 1e-140)
+    | st.integers(-3, 3).map(lambda tenths: 1e9 + tenths / 10)
+    | st.integers(-3, 3).map(lambda steps: 1 + steps * 2**-53)
+)
+
+
+def plain_stats(units, values, threads=1):
+    with connect(threads=str(threads)) as connection:
+        connection.register("frame", pd.DataFrame({"unit": units, "value": values}))
+        connection.execute("create table drawn as from frame")
+        query = sql.load("statistics/plain_stats", rows="drawn", keys="unit")
+        return connection.execute(f"{query} order by unit").df().set_index("unit")
 
 
 @given(st.lists(st.tuples(st.integers(0, 3), NUMBER), min_size=1, max_size=40))
-def test_the_query_for_unweighted_rows_gives_the_bits_of_the_general_one(rows):
-    units, values = zip(*rows, strict=True)
-    others = "1::double as weight, 1 as multiplicity, 0::double as squares, null::double as events"
-    with connect(threads="1") as connection:
-        connection.execute(
-            f"create table drawn as select unnest(?) as unit, unnest(?) as value, {others}",
-            [units, values],
-        )
-        plain, general = (
-            connection.execute(f"{sql.load(name, rows='drawn', keys='unit')} order by unit").df()
-            for name in ("statistics/plain_stats", "statistics/unit_stats")
-        )
-    pd.testing.assert_frame_equal(plain, general, check_exact=True)
+def test_unweighted_statistics_agree_with_exact_fractions(rows):
+    for unit, found in plain_stats(*zip(*rows, strict=True)).iterrows():
+        own = [Fraction(value) for each, value in rows if each == unit]
+        assert found.n_replicates == found.total_weight == len(own)
+        slack = float(max(map(abs, own))) * 2**-61
+        assert found["mean"] == pytest.approx(float(mean(own)), rel=1e-15, abs=slack)
+        exact = float(variance(own)) if len(own) > 1 else np.nan
+        assert found.variance == pytest.approx(exact, rel=1e-13, abs=0, nan_ok=True)
+
+
+def test_unweighted_statistics_have_the_same_bits_in_any_order_on_any_threads():
+    rng = np.random.default_rng(0)
+    units, values = rng.integers(0, 50, 400_000), rng.standard_cauchy(400_000)
+    found, other = plain_stats(units, values), plain_stats(units[::-1], values[::-1], threads=4)
+    pd.testing.assert_frame_equal(found, other, check_exact=True)
+    assert_allclose(found.variance, pd.Series(values).groupby(units).var(), rtol=1e-11)
+
+
+def test_ratings_that_tie_on_paper_tie_to_the_bit():
+    found = plain_stats([0, 0, 0, 1, 1, 1, 2, 2, 2], [1.0, 1, 5, 1, 3, 3, 2, 2, 4])
+    assert list(found["mean"]) == [7 / 3, 7 / 3, 8 / 3]
+    assert list(found.variance) == [16 / 3, 4 / 3, 4 / 3]
+
+
+@pytest.mark.parametrize("values", [[np.inf], [np.inf, 1], [-np.inf, np.inf, 0]])
+def test_an_infinite_value_spoils_only_its_own_unit(values):
+    found = plain_stats([0] * len(values) + [1, 1], [*values, 1, 2])
+    assert not np.isfinite(found["mean"][0])
+    assert list(found.loc[1, ["mean", "variance"]]) == [1.5, 0.5]
