@@ -53,8 +53,11 @@ class Writer:
     def write_stats(self, split: Split, outcomes: Sequence[Outcome]) -> None:
         """Store a split's statistics, with the predictions of raw unless it is the primary."""
         raws = _predictions(outcomes, "raw", _OF_RAW)
-        raws = raws.append_column("moderated_variance", _moderated(outcomes)["moderated_variance"])
+        raws = raws.append_column("moderated_variance", _moderated(outcomes))
         self._insert("results/4_unit_stats", split, raws, holds_raw=self._holds_raw)
+        if split.is_scored:
+            with registered(self.connection, raws=raws.select(["unit_id", "moderated_variance"])):
+                self.connection.execute("create or replace temp table moderated as from raws")
 
     def write(self, split: Split, outcomes: Sequence[Outcome]) -> None:
         """Store a split's choices, predictions, metrics, verdicts and notes."""
@@ -74,7 +77,7 @@ class Writer:
                 self._insert("results/5_predictions", split, predictions(method))
         if split.is_scored:
             fitted = pa.concat_tables(map(predictions, study.methods))
-            with registered(connection, fitted=fitted, moderated=_moderated(outcomes)):
+            with registered(connection, fitted=fitted):
                 self._scorer.score(split, where)
         # Later periods can't check a unit's average so far.
         backtests = {} if study.model.aim == "past" else self._scorer.backtests(split)
@@ -141,7 +144,7 @@ def _nullable(numbers: np.ndarray) -> pa.Array:
     return pa.array(numbers, mask=is_missing if is_missing.any() else None)
 
 
-def _moderated(outcomes: Sequence[Outcome]) -> pa.Table:
+def _moderated(outcomes: Sequence[Outcome]) -> pa.Array:
     jobs = [outcome.job for outcome in outcomes]
     variances = [
         job.sample.summary.family.moderated_variance(job.sample.summary)
@@ -149,9 +152,4 @@ def _moderated(outcomes: Sequence[Outcome]) -> pa.Table:
         else np.full(len(job.unit_ids), np.nan)
         for job in jobs
     ]
-    return pa.table(
-        {
-            "unit_id": np.concatenate([job.unit_ids for job in jobs]),
-            "moderated_variance": _nullable(np.concatenate(variances)),
-        }
-    )
+    return _nullable(np.concatenate(variances))
