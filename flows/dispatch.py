@@ -13,7 +13,6 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from nestflow.tasks.analysis.fitting import Answers, Work
 from nestflow.tasks.run import cluster
 from nestflow.tasks.run.executor import Submit
-from nestflow.tasks.run.threads import default_threads
 from nestflow.tasks.study import Runner
 
 
@@ -29,9 +28,7 @@ _TASKS = {
 
 
 @contextmanager
-def task_workers(
-    settings: Runner, largest_cohort: int, say: Callable[[str], None]
-) -> Iterator[Submit]:
+def task_workers(settings: Runner, n_threads: int, say: Callable[[str], None]) -> Iterator[Submit]:
     """Yield the function that starts a task where the study asks."""
 
     def start(kind: str, title: str, work: Work) -> Any:
@@ -39,8 +36,7 @@ def task_workers(
 
     runner: Any
     if settings.dask is None:
-        workers = settings.workers or default_threads(largest_cohort)
-        with ThreadPoolTaskRunner(max_workers=workers) as runner:
+        with ThreadPoolTaskRunner(max_workers=n_threads) as runner:
             yield lambda *given: start(*given).result
         return
 

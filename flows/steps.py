@@ -70,10 +70,10 @@ class PrefectExecutor(Executor):
         return _step.with_options(name=function.__name__)(title, partial(function, *arguments))
 
     @contextmanager
-    def workers(self, settings: Runner, largest_cohort: int) -> Iterator[Submit]:
+    def workers(self, settings: Runner, n_threads: int) -> Iterator[Submit]:
         self._bar: Any = create_progress_artifact(0.0, description="Fits done")
         self._shown_at = time.monotonic()
-        with task_workers(settings, largest_cohort, self.say) as submit:
+        with task_workers(settings, n_threads, self.say) as submit:
             yield submit
 
     def published(self, study: Study, run: Run, cache: Cache) -> None:

@@ -13,7 +13,6 @@ from nestflow.tasks.analysis.fitting import Answers, Work
 from nestflow.tasks.ingest import SourceChanging
 from nestflow.tasks.results.history import Run
 from nestflow.tasks.run import cluster, progress
-from nestflow.tasks.run.threads import default_threads
 from nestflow.tasks.study import Runner, Study
 
 T = TypeVar("T")
@@ -52,7 +51,7 @@ class Executor:
         return function(*arguments)
 
     @contextmanager
-    def workers(self, settings: Runner, largest_cohort: int) -> Iterator[Submit]:
+    def workers(self, settings: Runner, n_threads: int) -> Iterator[Submit]:
         if settings.dask:
             with cluster.connecting(settings):
                 from distributed import Client
@@ -62,7 +61,7 @@ class Executor:
                 wait = partial(cluster.wait, client, settings, self.say)
                 yield lambda _kind, _title, work: partial(wait, client.submit(work.do, pure=False))
             return
-        pool = ThreadPoolExecutor(settings.workers or default_threads(largest_cohort))
+        pool = ThreadPoolExecutor(n_threads)
         try:
             yield lambda _kind, _title, work: pool.submit(work.do).result
         finally:

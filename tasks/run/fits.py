@@ -53,23 +53,28 @@ class Fits:
         self._finish(tasks, 0, 0.1)
 
     def fit_all(self, after_raw: Callable[[], None]) -> None:
-        """Fit every method to every cohort. `after_raw` runs while the tasks choose bandwidths."""
-        outcomes, batches = self.outcomes, self.outcomes.batches
-        others = [(b, method) for method in self.study.methods if method != "raw" for b in batches]
-        raws = [self._start_fit(batch, "raw") for batch in batches]
-        choices = [
-            self._start(
-                "select_bandwidths", "bandwidths for", b, outcomes.bandwidth_work(b, method), method
-            )
-            for b, method in others
-            if METHODS[method].tune
+        """Fit every method to every cohort. `after_raw` runs while the tasks do the other work."""
+        batches, others = self.outcomes.batches, [m for m in self.study.methods if m != "raw"]
+        tuned = [method for method in others if METHODS[method].tune]
+        # Raw's fits take less time than handing them out, so in a row they would idle the helpers.
+        started = [
+            (batch, self._start_fit(batch, "raw"), [self._start_choice(batch, m) for m in tuned])
+            for batch in batches
         ]
-        untuned = [self._start_fit(*pair) for pair in others if not METHODS[pair[1]].tune]
-        self._finish(raws, 0.1, 0.15)
-        after_raw()
-        self._finish(choices, 0.15, 0.8)
-        tuned = [self._start_fit(*pair) for pair in others if METHODS[pair[1]].tune]
-        self._finish(untuned + tuned, 0.8, 1)
+        fits = [self._start_fit(batch, m) for m in others if m not in tuned for batch in batches]
+        for done, (batch, raw, choices) in enumerate(started, 1):
+            raw.finish()
+            if done == len(batches):
+                after_raw()
+            for method, choice in zip(tuned, choices, strict=True):
+                choice.finish()
+                fits.append(self._start_fit(batch, method))
+            self.report(0.1 + 0.7 * done / len(batches))
+        self._finish(fits, 0.8, 1)
+
+    def _start_choice(self, batch: list[Outcome], method: str) -> _Started:
+        work = self.outcomes.bandwidth_work(batch, method)
+        return self._start("select_bandwidths", "bandwidths for", batch, work, method)
 
     def _start_fit(self, batch: list[Outcome], method: str) -> _Started:
         return self._start("fit", "fit", batch, self.outcomes.fit_work(batch, method), method)

@@ -18,7 +18,7 @@ from nestflow.tasks.run.executor import Executor
 from nestflow.tasks.run.fits import Fits
 from nestflow.tasks.run.processes import sharing
 from nestflow.tasks.run.recording import recorded
-from nestflow.tasks.run.threads import helper_processes, threads_a_fit
+from nestflow.tasks.run.threads import helper_processes, tasks_at_once, threads_a_fit
 from nestflow.tasks.study import Study
 
 
@@ -61,11 +61,12 @@ def _compute(
     """Summarise, fit and write each split in turn."""
     step, roster = executor.step, statistics.roster
     n_helpers = helper_processes(study.runner, roster.largest_cohort, len(roster.cohorts))
+    n_tasks = tasks_at_once(study.runner, roster.largest_cohort, n_helpers)
     threads = threads_a_fit(study.runner, roster.n_large_cohorts)
     with (
         threadpool_limits(1),
         sharing(n_helpers) as shared,
-        executor.workers(study.runner, roster.largest_cohort) as start,
+        executor.workers(study.runner, n_tasks) as start,
     ):
 
         def submit(kind: str, title: str, work: Work) -> Callable[[], Answers]:

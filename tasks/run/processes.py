@@ -11,14 +11,17 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from queue import SimpleQueue
-from threading import Thread
+from threading import Lock, Thread
 
 from nestflow.tasks.analysis.fitting import Answers, Work
 
 _CALLS_A_PIECE = 4
-"""Few, since a process idles at the end of each batch until the last piece is done."""
+"""Few, since the other processes idle until the last piece is done."""
+_PIECES_A_HELPER = 2
+"""One waits in the pipe, since this process is busy and would be slow to send the next."""
+_FAULTS = OSError, EOFError, ValueError, AttributeError, pickle.PickleError
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -34,14 +37,24 @@ class _Helper:
             stderr=subprocess.DEVNULL,
             env=environment,
         )
+        self._sending, self._receiving, self._is_sound = Lock(), Lock(), True
 
     def ask(self, work: Work) -> Answers | None:
         """Return the answers, or None if the helper is gone or can't read the work."""
-        assert self._process.stdin and self._process.stdout
-        with suppress(OSError, EOFError, ValueError, AttributeError, pickle.PickleError):
-            self._process.stdin.write(pickle.dumps(work))
-            self._process.stdin.flush()
-            return pickle.load(self._process.stdout)
+        stdin, stdout = self._process.stdin, self._process.stdout
+        assert stdin and stdout
+        with suppress(*_FAULTS), ExitStack() as turn:
+            with self._sending:
+                stdin.write(pickle.dumps(work))
+                stdin.flush()
+                # Answers come in the order asked, so a turn is taken before the next can ask.
+                turn.enter_context(self._receiving)
+            if self._is_sound:
+                # After an answer that was only partly read, nobody knows where the next begins.
+                self._is_sound = False
+                answers = pickle.load(stdout)
+                self._is_sound = True
+                return answers
         return None
 
     def stop(self) -> None:
@@ -74,7 +87,8 @@ def sharing(n_helpers: int) -> Iterator[Callable[[Work], Work]]:
 
     def enrol(helper: _Helper) -> None:
         if helper.ask(Work(print, [])):
-            idle.put(helper)
+            for _ in range(_PIECES_A_HELPER):
+                idle.put(helper)
 
     def do(piece: Work) -> Answers:
         while helper := idle.get():
@@ -86,7 +100,7 @@ def sharing(n_helpers: int) -> Iterator[Callable[[Work], Work]]:
         finally:
             idle.put(None)
 
-    helpers, pool = [], ThreadPoolExecutor(n_helpers + 1)
+    helpers, pool = [], ThreadPoolExecutor(n_helpers * _PIECES_A_HELPER + 1)
     try:
         # Where no more processes may start, the rest do the work.
         with suppress(OSError):

@@ -15,6 +15,11 @@ def default_threads(largest_cohort: int) -> int:
     return 1 if largest_cohort <= _SMALL_COHORT else min(usable_cores(), _MOST_THREADS)
 
 
+def tasks_at_once(settings: Runner, largest_cohort: int, n_helpers: int) -> int:
+    """Return the tasks to run at once. With helpers a second keeps them busy between batches."""
+    return settings.workers or (2 if n_helpers else default_threads(largest_cohort))
+
+
 def helper_processes(settings: Runner, largest_cohort: int, n_cohorts: int) -> int:
     """Return how many more processes to fit on: none unless the cohorts are small and many."""
     if settings.dask or largest_cohort > _SMALL_COHORT:

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
 from nestflow.tasks.analysis.fitting import Work
@@ -24,6 +25,16 @@ def test_a_helper_joins_in_and_what_it_cannot_do_is_done_here():
         assert shared(Work(abs, numbers)).do().each == list(range(95))
         assert killed not in others(shared)
         assert shared(Work(lambda x: -x, numbers)).do().each == list(range(95))
+
+
+def test_batches_that_share_a_helper_each_get_their_own_answers():
+    # Each piece is larger than a pipe holds.
+    batches = [[(bytes([batch, call]) * 20_000,) for call in range(60)] for batch in range(3)]
+    with sharing(1) as shared, ThreadPoolExecutor(3) as tasks:
+        helpers = wait_for(lambda: others(shared))
+        found = tasks.map(lambda calls: shared(Work(bytes.hex, calls)).do().each, batches)
+        assert list(found) == [[text.hex() for (text,) in calls] for calls in batches]
+        assert wait_for(lambda: others(shared)) == helpers
 
 
 def test_predictions_do_not_depend_on_the_processes(lab, monkeypatch):
