@@ -88,12 +88,14 @@ def measure(
             yield f"`run`, {name}, no server up", ours, "the release", theirs
 
     turns = []
-    for _ in range(3):
+    for _ in range(5):
         one, two = study(root, cohorts, 50), study(root, cohorts, 50)
         turns.append((direct(one, 1), direct(two, 2)))
         assert predictions(one) == predictions(two)
     alone, shared = np.median(turns, axis=0)
-    yield f"`run --direct`, {cohorts:,} cohorts, one core", alone, "two", shared
+    ratios = [slow / quick for slow, quick in turns]
+    two_cores = f"two; {min(ratios):.2f} to {max(ratios):.2f} in single turns"
+    yield f"`run --direct`, {cohorts:,} cohorts, one core", alone, two_cores, shared
 
     if dask:
         from distributed import LocalCluster

@@ -13,6 +13,7 @@ from scipy.stats import binom, poisson
 
 from nest_core import Replicates, fit
 from nestflow import sql
+from nestflow.tasks.analysis.columns import one_thread
 from nestflow.tasks.database import connect
 from support.lab import NEST, SOURCE, panel
 
@@ -160,6 +161,15 @@ def test_unweighted_statistics_have_the_same_bits_in_any_order_on_any_threads():
     found, other = plain_stats(units, values), plain_stats(units[::-1], values[::-1], threads=4)
     pd.testing.assert_frame_equal(found, other, check_exact=True)
     assert_allclose(found.variance, pd.Series(values).groupby(units).var(), rtol=1e-11)
+
+
+def test_on_one_thread_a_join_keeps_the_order_of_its_left_side():
+    with connect() as connection:
+        connection.execute("create table few as select 9 - range as key from range(10)")
+        connection.execute("create table many as select range as key from range(100000)")
+        with one_thread(connection):
+            found = connection.execute("from few join many using (key)").fetchall()
+    assert found == [(key,) for key in range(9, -1, -1)]
 
 
 def test_ratings_that_tie_on_paper_tie_to_the_bit():
