@@ -67,7 +67,7 @@ def reads_rows(method: str, has_effects: bool) -> bool:
 def _contents(data: Any) -> Iterator[bytes | memoryview]:
     """Yield the bytes of every field, so that a new one can't be left out of a key."""
     if isinstance(data, np.ndarray) and data.dtype != object:
-        yield repr((data.dtype, data.shape)).encode()
+        yield repr((data.dtype.str, data.shape)).encode()
         yield np.ascontiguousarray(data).ravel().view(np.uint8).data
     elif isinstance(data, Sample | Rows | Factor):
         yield from _contents({field.name: getattr(data, field.name) for field in fields(data)})

@@ -78,7 +78,7 @@ class RowStore:
         self, connection: Connection, study: Study, ingested: Ingested, roster: Roster
     ) -> None:
         self._connection, self._study, self._roster = connection, study, roster
-        self._calendar = ingested.calendar
+        self._calendar, self._binding = ingested.calendar, study.binding
         self._is_made = self._is_sorted = False
         self._levels: dict[int, NDArray[Any]] = {}
         self._extras: dict[str, str] = {}
@@ -87,7 +87,7 @@ class RowStore:
         """Make the view, unless one that will do is there."""
         if self._is_sorted or (self._is_made and not in_order):
             return
-        study, tallies = self._study, self._study.binding.tallies
+        study, tallies = self._study, self._binding.tallies
         if not self._is_made:
             self._extras = self._extra_columns()
         # A weight that is always 1 would slow the sort.
@@ -116,7 +116,7 @@ class RowStore:
 
     def _extra_columns(self) -> dict[str, str]:
         """Return the SQL for what else the rows carry, in the order that `nest_core` sorts by."""
-        source, binding = self._study.source, self._study.binding
+        source, binding = self._study.source, self._binding
         summed = ("multiplicity", "squares")
         columns = {name: name for name in summed if getattr(binding, name) != _UNUSED[name]}
         if self._study.contrast:
@@ -143,7 +143,7 @@ class RowStore:
             columns["weight"],
             period,
             self._roster.covariates[seen],
-            self._study.binding.model,
+            self._binding.model,
             times,
             columns.get("multiplicity"),
             columns.get("squares"),

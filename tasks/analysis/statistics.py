@@ -28,6 +28,7 @@ class Statistics:
         self, connection: Connection, study: Study, ingested: Ingested, folder: Path
     ) -> None:
         self._connection, self._study = connection, study
+        self._settings, self._has_events = settings_of(study), bool(study.binding.tallies)
         self._has_totals = totals.can_be_kept(study, ingested)
         if self._has_totals:
             totals.carry_on(connection, study, ingested, folder)
@@ -113,9 +114,9 @@ class Statistics:
 
     def _job(self, cohort_id: int, stats: Columns) -> Job:
         study, roster, unit_ids = self._study, self.roster, stats["unit_id"]
-        job = Job(cohort_id, roster.cohorts[cohort_id], unit_ids, settings_of(study), None)
+        job = Job(cohort_id, roster.cohorts[cohort_id], unit_ids, self._settings, None)
         columns = stats["mean"], stats["variance"], stats["n_replicates"], stats["total_weight"]
-        events = stats["events"] if study.binding.tallies else None
+        events = stats["events"] if self._has_events else None
         try:
             summary = Summary(
                 *columns, roster.covariates[unit_ids], family=study.model.family, events=events
