@@ -163,3 +163,22 @@ def test_noise_that_the_units_share_gets_a_warning():
         values = noise + loading * rng.normal(size=(2000, 1)) * by_sample
         notes = fit(Replicates.contrast(unit, values.ravel(), side)).notes
         assert any("same few samples" in note for note in notes) == is_warned
+
+
+def test_zeros_that_pass_for_small_effects_get_a_warning_whose_advice_holds():
+    warned, unwarned = [], []
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        effect = rng.normal(rng.choice([-2, 2], 100), 1) * (rng.random(100) > 0.25)
+        error = rng.lognormal(0, 0.4, 100)
+        result = fit(Summary.known_variance(rng.normal(effect, error), error), threshold=0)
+        is_false = result.estimate * effect <= 0
+        shares = [is_false[doubt <= 0.05].mean() for doubt in (result.q_value, result.sign_error)]
+        (warned if "exactly zero" in " ".join(result.notes) else unwarned).append(shares)
+    assert np.mean(unwarned, axis=0)[0] < 0.06
+    assert np.mean(warned, axis=0)[1] < 0.06 < np.mean(warned, axis=0)[0] < 0.25
+
+
+def test_effects_far_from_zero_get_no_warning_about_zeros():
+    estimate = np.random.default_rng(0).normal(4, 1.5, 200)
+    assert not fit(Summary.known_variance(estimate, np.ones(200)), threshold=0).notes

@@ -44,6 +44,11 @@ _NO_SPIKE = (
     "predict, not toward zero. If many true differences are exactly zero, a wrong direction is up "
     "to twice as likely as `sign_error` says."
 )
+_ZERO_OR_SMALL = (
+    "The data can't tell whether many true values are exactly zero or only small, and they were "
+    "taken as small. If many are zero, a quarter of those with a q-value under 0.05 can be false. "
+    "It is then safer to go by a `sign_error` under 0.05."
+)
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
@@ -62,6 +67,7 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
             gain = np.sum(mixture.log_density(units) - spike.log_density(units))
             if spike.mass[0] < _SLIGHT_SPIKE and gain > -1:
                 spike = None
+                notes += (_ZERO_OR_SMALL,) * (_most_zeros(units) > _SLIGHT_SPIKE)
             elif summary.covariates.size:
                 spike, note = (None, _NO_SPIKE) if gain > _COVARIATES_GAIN else (spike, _NO_USE)
                 notes += (note,)
@@ -75,6 +81,12 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     least = robust_spread(units.mean) ** 2 / 2 if doubts else _RESOLUTION * np.quantile(noise, 0.2)
     state = {"pilot": pack(mixture), "least_variance": float(least)}
     return Tuning(blend={"pilot": 1.0}, notes=notes + _tilt(mixture, units), state=state)
+
+
+def _most_zeros(units: Summary) -> float:
+    """Return about the largest share of zeros that the data allow. 68% lie within one error."""
+    noise = Moderation.fit(units).apply(units) / units.weight
+    return float(np.mean(units.mean**2 < noise)) / 0.68
 
 
 def _tilt(mixture: normal.Nest, units: Summary) -> tuple[str, ...]:
