@@ -1,4 +1,4 @@
-"""Measure accuracy: beside lme4 and limma, against the Bayes rule, and on real data.
+"""Measure accuracy: beside lme4, limma and ashr, against the Bayes rule, and on real data.
 
     python benchmarks/accuracy.py [PART ...]
 
@@ -91,6 +91,7 @@ def coverage() -> None:
 FROM_PACKAGES = {
     "lme4": rivals.against_lme4,
     "limma": rivals.against_limma,
+    "ashr": rivals.against_ashr,
     "simulated": simulated,
     "coverage": coverage,
     "comparators": lambda: risks(COMPARATORS),

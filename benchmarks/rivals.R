@@ -20,6 +20,11 @@ moderated <- function(rows) {
   data.frame(unit = rows$unit, estimate = table$logFC, q_value = table$adj.P.Val)
 }
 
+adaptive <- function(rows) {
+  fit <- ashr::ash(rows$value, rows$error)
+  data.frame(unit = rows$unit, estimate = ashr::get_pm(fit), q_value = ashr::get_svalue(fit))
+}
+
 estimates <- function(model, rows) {
   switch(model,
     mean = intercepts(lme4::lmer(value ~ (1 | unit), rows)),
@@ -30,14 +35,16 @@ estimates <- function(model, rows) {
       rates(events ~ offset(log(size)) + scale(log(size)) + (1 | unit), rows, poisson),
       estimate = estimate / rows$size
     ),
-    limma = moderated(rows)
+    limma = moderated(rows),
+    ashr = adaptive(rows)
   )
 }
 
 requests <- file("stdin", "r")
 while (length(line <- readLines(requests, 1))) {
   request <- strsplit(line, "\t")[[1]]
-  is_installed <- requireNamespace(if (request[1] == "limma") "limma" else "lme4", quietly = TRUE)
+  package <- if (request[1] %in% c("limma", "ashr")) request[1] else "lme4"
+  is_installed <- requireNamespace(package, quietly = TRUE)
   if (is_installed) {
     write.csv(estimates(request[1], read.csv(request[2])), request[2], row.names = FALSE)
   }
