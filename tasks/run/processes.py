@@ -55,6 +55,8 @@ class _Helper:
                 answers = pickle.load(stdout)
                 self._is_sound = True
                 return answers
+        # It may be stuck writing the rest, and would then block whoever sends the next piece.
+        self._process.kill()
         return None
 
     def stop(self) -> None:

@@ -37,6 +37,15 @@ def test_batches_that_share_a_helper_each_get_their_own_answers():
         assert wait_for(lambda: others(shared)) == helpers
 
 
+def test_an_answer_that_cannot_be_read_blocks_no_later_piece():
+    # A class of the helper's own main module is unknown here.
+    answer = "[getattr(__import__('__main__'), '_Helper', None), bytes(500_000)]"
+    calls = [(answer + " " * 100_000,)] * 40
+    with sharing(1) as shared:
+        assert wait_for(lambda: others(shared))
+        assert shared(Work(eval, calls)).do().each == [[None, bytes(500_000)]] * 40
+
+
 def test_predictions_do_not_depend_on_the_processes(lab, monkeypatch):
     asked = []
 
