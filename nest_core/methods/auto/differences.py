@@ -66,8 +66,9 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
         else:
             gain = np.sum(mixture.log_density(units) - spike.log_density(units))
             if spike.mass[0] < _SLIGHT_SPIKE and gain > -1:
+                squares = units.mean**2 * units.weight / spike.moderation.apply(units)
+                notes += (_ZERO_OR_SMALL,) * sparse.could_be_zero(squares, _SLIGHT_SPIKE)
                 spike = None
-                notes += (_ZERO_OR_SMALL,) * (_most_zeros(units) > _SLIGHT_SPIKE)
             elif summary.covariates.size:
                 spike, note = (None, _NO_SPIKE) if gain > _COVARIATES_GAIN else (spike, _NO_USE)
                 notes += (note,)
@@ -81,12 +82,6 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     least = robust_spread(units.mean) ** 2 / 2 if doubts else _RESOLUTION * np.quantile(noise, 0.2)
     state = {"pilot": pack(mixture), "least_variance": float(least)}
     return Tuning(blend={"pilot": 1.0}, notes=notes + _tilt(mixture, units), state=state)
-
-
-def _most_zeros(units: Summary) -> float:
-    """Return about the largest share of zeros that the data allow. 68% lie within one error."""
-    noise = Moderation.fit(units).apply(units) / units.weight
-    return float(np.mean(units.mean**2 < noise)) / 0.68
 
 
 def _tilt(mixture: normal.Nest, units: Summary) -> tuple[str, ...]:

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from nest_core.arrays import Selection, blocks
+from nest_core.arrays import Floats, Selection, blocks
 from nest_core.data.sample import Sample
 from nest_core.data.summary import Summary
 from nest_core.methods.method import Estimates, Rule
@@ -21,6 +21,11 @@ _MANY = 200
 """Fewer units can't tell hardly any effect from a modest one in all."""
 
 
+def could_be_zero(squares: Floats, share: float) -> bool:
+    """Tell from squared z-scores if this share could be zeros, 68% of which lie within one."""
+    return bool(np.mean(squares < 1) >= 0.68 * share)
+
+
 def find_spike(units: Summary, rival: Nest, is_likely: bool) -> SpikeAndSlab | None:
     """Return a prior with a spike, if the data show one and `rival` isn't clearly likelier.
 
@@ -32,7 +37,7 @@ def find_spike(units: Summary, rival: Nest, is_likely: bool) -> SpikeAndSlab | N
     # A spike needs many values near zero, and either heavy tails or hardly any effect at all.
     is_quiet = is_likely and len(units) >= _MANY and np.minimum(squares, 9).mean() < 1.25
     is_heavy = np.mean(squares**2) > 3 * squares.mean() ** 2
-    if np.mean(squares < 1) < 0.68 * _LEAST_SPIKE or not (is_quiet or is_heavy):
+    if not could_be_zero(squares, _LEAST_SPIKE) or not (is_quiet or is_heavy):
         return None
     plain = RandomIntercept.fit(units.mean, noise)
     normal = SpikeAndSlab(moderation, 1, *np.array([[plain.centre], [plain.variance**0.5], [1]]))
