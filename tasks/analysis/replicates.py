@@ -75,30 +75,34 @@ class RowStore:
     """The view `replicates`. It takes long to make, so it waits until someone asks for rows."""
 
     def __init__(
-        self, connection: Connection, study: Study, ingested: Ingested, roster: Roster
+        self,
+        connection: Connection,
+        study: Study,
+        ingested: Ingested,
+        roster: Roster,
+        in_order: bool = True,
     ) -> None:
         self._connection, self._study, self._roster = connection, study, roster
         self._calendar, self._binding = ingested.calendar, study.binding
-        self._is_made = self._is_sorted = False
+        self._in_order, self._is_made = in_order, False
         self._levels: dict[int, NDArray[Any]] = {}
         self._extras: dict[str, str] = {}
 
-    def make(self, *, in_order: bool) -> None:
-        """Make the view, unless one that will do is there."""
-        if self._is_sorted or (self._is_made and not in_order):
+    def make(self) -> None:
+        """Make the view, unless it is there."""
+        if self._is_made:
             return
-        study, tallies = self._study, self._binding.tallies
-        if not self._is_made:
-            self._extras = self._extra_columns()
+        study = self._study
+        self._extras, tallies = self._extra_columns(), self._binding.tallies
         # A weight that is always 1 would slow the sort.
         has_weights = "weight" in stored_columns(study.source, study.binding, False)
         used = ({"weight": "weight"} if has_weights else {}) | self._extras
         used |= {name: name for name in (*tallies, "events") if tallies}
         unused = {name: f"{value}::double" for name, value in _UNUSED.items() if name not in used}
-        order = ", ".join(["order by unit_id, period, value", *used]) if in_order else ""
+        order = ", ".join(["order by unit_id, period, value", *used]) if self._in_order else ""
         parts = {"used": _listed(used), "unused": _listed(unused), "order": order}
         self._connection.execute(sql.load("statistics/2_replicates", **parts))
-        self._is_made, self._is_sorted = True, in_order
+        self._is_made = True
 
     def periods(self) -> list[int]:
         """Return the periods that have rows, in order."""
@@ -107,7 +111,8 @@ class RowStore:
 
     def between(self, start: int, stop: int) -> dict[int, tuple[NDArray[Any], Rows]]:
         """Return each cohort's rows in some periods, after the numbers of the units they have."""
-        self.make(in_order=True)
+        assert self._in_order
+        self.make()
         names = ", ".join(["unit_id", "period", "value", "weight", *self._extras])
         query = f"select {names} from replicates where period >= {start} and period < {stop}"
         columns = fetch(self._connection, query)

@@ -33,14 +33,16 @@ class Statistics:
         if self._has_totals:
             totals.carry_on(connection, study, ingested, folder)
         self.roster = Roster(connection, study, ingested, self._has_totals)
-        self.rows = RowStore(connection, study, ingested, self.roster)
+        self._is_plain = has_plain_rows(study)
+        self._has_effects = bool(study.source.controls or study.source.factors)
+        in_order = self.needs_rows or self._has_effects or not self._is_plain
+        self.rows = RowStore(connection, study, ingested, self.roster, in_order)
 
     @property
     def needs_rows(self) -> bool:
         """Whether some fit takes the rows themselves."""
         study = self._study
-        has_effects = bool(study.source.controls or study.source.factors)
-        is_read = any(reads_rows(method, has_effects) for method in study.methods)
+        is_read = any(reads_rows(method, self._has_effects) for method in study.methods)
         return is_read or study.model.half_life == "auto" or study.contrast is not None
 
     def jobs(self, split: Split) -> list[Job]:
@@ -95,8 +97,8 @@ class Statistics:
 
     def _sum_rows(self, split: Split) -> None:
         connection, bounds = self._connection, {"start": str(split.start), "stop": str(split.stop)}
-        model, is_plain = self._study.model, has_plain_rows(self._study)
-        self.rows.make(in_order=self.needs_rows or not is_plain)
+        model = self._study.model
+        self.rows.make()
         if model.window or model.half_life:
             connection.execute(sql.load("statistics/2_periods"))
         connection.execute(sql.load("statistics/3_training", **bounds))
@@ -106,7 +108,7 @@ class Statistics:
             stats_query(self._study, rows, "unit_id") for rows in ("held_out", "training")
         )
         connection.execute(f"create or replace temp view held_out_stats as {later}")
-        with nullcontext() if is_plain else one_thread(connection):
+        with nullcontext() if self._is_plain else one_thread(connection):
             connection.execute(f"create temp table summed as {earlier}")
 
     def _arrays(self) -> dict[int, Columns]:
