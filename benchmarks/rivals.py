@@ -257,11 +257,11 @@ def _compare_finds(theirs: str, trials: Iterable[tuple[str, list[np.ndarray]]]) 
         false = np.mean(runs[..., 1] / np.maximum(runs[..., :2].sum(axis=-1), 1), axis=0)
         return [
             name,
-            _cell(right[0], ".0f", right[0].round() < right[1].round()),
+            _cell(right[0], ".0f", right[0] < right[1]),
             _cell(right[1], ".0f"),
             _cell(false[0], ".1%", false[0] > FALSE_RATE),
             _cell(false[1], ".1%", false[1] > FALSE_RATE),
-            _cell(error[0] / error[1], ".2f", round(error[0] / error[1], 2) > 1),
+            _cell(error[0] / error[1], ".2f", error[0] > error[1]),
         ]
 
     own = f"{theirs}'s"
