@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import gammainccinv, ndtr
 
-from nest_core.arrays import Floats, robust_spread
+from nest_core.arrays import Floats, Mask, robust_spread
 from nest_core.data.summary import Summary
 from nest_core.priors.mixing import solve_mixture
 from nest_core.priors.moderation import Moderation
@@ -22,6 +22,7 @@ _LOPSIDED_GAIN = 5.0
 """The log likelihood that components away from zero have to add."""
 _LEAST_SHIFT = 0.7
 _OUTLIER_DENSITY = 1e-12
+_LEAST_SUPPORT = 0.2
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,13 @@ class SpikeAndSlab:
         """Return that of each unit's mean, given its variance."""
         density = self.mass @ self._densities(summary)[0].sum(axis=1)
         return np.log(density / (self.scale * np.sqrt(2 * np.pi)) + 1e-300)
+
+    def is_lone(self, summary: Summary, n_units: int) -> Mask:
+        """Tell which of a cohort's units are likely only because the prior was fitted to them."""
+        density = self.mass[:, None] * self._densities(summary)[0].sum(axis=1)
+        share = density / (density.sum(axis=0) + 1e-300)
+        from_others = np.maximum(1 - share / (n_units * self.mass[:, None]), 0)
+        return (share * from_others).sum(axis=0) < _LEAST_SUPPORT
 
     def posterior(self, summary: Summary) -> SpikePosterior:
         density, noise = self._densities(summary)

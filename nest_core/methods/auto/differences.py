@@ -95,10 +95,10 @@ def _tilt(mixture: normal.Nest, units: Summary) -> tuple[str, ...]:
     return (_TILTED.format("higher" if gap > 0 else "lower"),) if is_clear else ()
 
 
-def train(_sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
+def train(sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
     """Return the rule that `tune` chose."""
     if "spike" in tuning.state:
-        return sparse.train(tuning)
+        return sparse.train(sample, tuning)
     pilot, least = unpack(normal.Nest, tuning.state["pilot"]), tuning.state["least_variance"]
 
     def rule(new: Sample) -> Estimates:

@@ -101,9 +101,11 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
     return tuning
 
 
-def train(_sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
+def train(sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
     """Return the blend that `tune` chose."""
-    return sparse.train(tuning) if "spike" in tuning.state else unpack(MeanBlend, tuning.state)
+    if "spike" in tuning.state:
+        return sparse.train(sample, tuning)
+    return unpack(MeanBlend, tuning.state)
 
 
 def _narrow_intervals(units: Summary, trust: float) -> tuple[str, ...]:

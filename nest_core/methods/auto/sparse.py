@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from nest_core.arrays import Floats, Selection, blocks
+from nest_core.arrays import Floats, Mask, Selection, blocks
 from nest_core.data.sample import Sample
 from nest_core.data.summary import Summary
 from nest_core.methods.method import Estimates, Rule
@@ -13,12 +13,15 @@ from nest_core.priors.moderation import Moderation
 from nest_core.priors.random_intercept import RandomIntercept
 from nest_core.priors.spike import SpikeAndSlab, SpikePosterior
 from nest_core.results.state import unpack
+from nest_core.results.status import Status
 from nest_core.results.tuning import Tuning
 
 _CLEAR_GAIN, _RIVALS_GAIN = 2.0, 4.0
 _LEAST_SPIKE, _PLAIN_SPIKE = 0.6, 0.8
 _MANY = 200
 """Fewer units can't tell hardly any effect from a modest one in all."""
+_FAR = 4.0
+"""Within so many standard errors of zero, a unit is no outlier."""
 
 
 def could_be_zero(squares: Floats, share: float) -> bool:
@@ -54,21 +57,32 @@ def find_spike(units: Summary, rival: Nest, is_likely: bool) -> SpikeAndSlab | N
     return spike if gain + spared > -_RIVALS_GAIN else None
 
 
-def train(tuning: Tuning) -> Rule:
+def train(sample: Sample, tuning: Tuning) -> Rule:
     """Return the posterior means under the prior in `tuning.state["spike"]`."""
-    prior = unpack(SpikeAndSlab, tuning.state["spike"])
-
+    prior, n_units = unpack(SpikeAndSlab, tuning.state["spike"]), len(sample.summary)
+    doubt = " With so few units, that share could be far off." * (n_units < _MANY)
     notes = (
         f"About {prior.mass[0]:.0%} of the true values are zero, or too near it to tell. An "
-        "interval from 0 to 0 marks a unit that is very likely one of them.",
+        f"interval from 0 to 0 marks a unit that is very likely one of them.{doubt}",
     ) * bool(prior.mass[0] > 0.5)
 
     def rule(new: Sample) -> Estimates:
         posterior = partial(_posterior, prior, summary := new.statistics)
         mean = np.concatenate([posterior(block).mean for block in blocks(len(summary))])
-        return Estimates(mean, 1 / prior.moderation.apply(summary), {}, posterior, notes=notes)
+        precision = 1 / prior.moderation.apply(summary)
+        flags = {Status.OUTLIER: _outliers(prior, summary, precision, n_units)}
+        return Estimates(mean, precision, flags, posterior, notes=notes)
 
     return rule
+
+
+def _outliers(prior: SpikeAndSlab, summary: Summary, precision: Floats, n_units: int) -> Mask:
+    """Return the far units that no other is like, and that are therefore hardly shrunk."""
+    is_outlier = np.abs(summary.mean) * np.sqrt(summary.weight * precision) > _FAR
+    far = np.flatnonzero(is_outlier)
+    for block in blocks(len(far)):
+        is_outlier[far[block]] = prior.is_lone(summary.take(far[block]), n_units)
+    return is_outlier
 
 
 def _posterior(prior: SpikeAndSlab, summary: Summary, units: Selection) -> SpikePosterior:
