@@ -7,7 +7,7 @@ are the first of today's in order of name, and otherwise made anew.
 import hashlib
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from itertools import accumulate
 from pathlib import Path
 
@@ -16,7 +16,7 @@ import pyarrow.parquet as pq
 
 from nestflow import sql
 from nestflow.tasks.analysis.columns import one_thread
-from nestflow.tasks.analysis.replicates import stats_query
+from nestflow.tasks.analysis.replicates import has_plain_rows, stats_query
 from nestflow.tasks.database import Connection, registered
 from nestflow.tasks.ingest import Ingested, Load
 from nestflow.tasks.study import Study
@@ -49,11 +49,13 @@ def carry_on(connection: Connection, study: Study, ingested: Ingested, folder: P
     )
     paths = [folder / f"totals-{name}.parquet" for name in names]
     n_kept = _restore(connection, paths)
+    is_plain = has_plain_rows(study)
+    order = "" if is_plain else "order by all"
     for batch in _batches(loads[n_kept:]):
         ids = [load.load_id for load in batch]
-        connection.execute(sql.load("statistics/totals/1_new_rows", load_ids=str(ids)))
+        connection.execute(sql.load("statistics/totals/1_new_rows", load_ids=str(ids), order=order))
         stats = stats_query(study, "new_rows", "cohort, unit, place")
-        with one_thread(connection):
+        with nullcontext() if is_plain else one_thread(connection):
             connection.execute(f"create or replace temp table new_stats as {stats}")
         connection.execute(sql.load("statistics/totals/2_totals"))
     if n_kept < len(loads):

@@ -6,4 +6,4 @@ select
 from staging.observations
 where load_id in (select unnest({{load_ids}}))
     and load_id between list_min({{load_ids}}) and list_max({{load_ids}})
-order by all
+{{order}}
