@@ -4,11 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from nest_core.arrays import Floats, Labels
+from nest_core.cores import share
 from nest_core.data.replicates import Replicates, prepare
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
@@ -172,10 +174,16 @@ class Result:
             self._threshold,
         )
 
+    def to_dict(self) -> dict[str, Labels]:
+        """Return the columns of `to_frame` by name, as arrays."""
+        # The intervals share the cores by blocks. What follows can't, but falls into two halves.
+        halves = attrgetter("top_probability", "rank_lower"), attrgetter("rank", "q_value")
+        share(lambda half: half(self), halves, len(self.lower))
+        return {name: getattr(self, name) for name in _COLUMNS} | dict(self.extras)
+
     def to_frame(self) -> Any:
         """Return a pandas DataFrame with a row a unit."""
-        columns = {name: getattr(self, name) for name in _COLUMNS}
-        return import_module("pandas").DataFrame({**columns, **self.extras})
+        return import_module("pandas").DataFrame(self.to_dict())
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:

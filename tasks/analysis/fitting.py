@@ -8,7 +8,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from functools import cache
-from operator import attrgetter
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -22,12 +22,6 @@ from nestflow.tasks.analysis.jobs import Job
 from nestflow.tasks.errors import InputError, RunError, one_line
 
 _log = logging.getLogger("prefect.nestflow")
-
-_COLUMNS = (
-    *("raw", "estimate", "precision", "lower", "upper"),
-    *("rank", "status", "probability", "model_estimate"),
-    *("rank_lower", "rank_upper", "top_probability", "sign_error", "q_value"),
-)
 
 
 @dataclass(frozen=True)
@@ -80,11 +74,11 @@ def estimate(method: str, is_primary: bool, job: Job, tuning: Tuning) -> Fit:
     result = nest_core.estimate(job.require_sample(), method, job.settings, tuning)
     if np.isinf(result.estimate).any():
         raise FloatingPointError("an estimate was too large to compute, so rescale the values")
-    # The intervals share the cores by blocks. What follows can't, but falls into two halves.
-    halves = ("top_probability", "rank_lower"), ("rank", "q_value", *["verdict"] * is_primary)
-    share(lambda names: attrgetter(*names)(result), halves, len(result.lower))
-    columns = {name: getattr(result, name) for name in _COLUMNS} | dict(result.extras)
-    verdict = result.verdict if is_primary else None
+    # The verdict takes about as long as the ranks, so a large cohort gets both at once.
+    parts: list[Any] = [result.to_dict, lambda: result.verdict if is_primary else None]
+    columns, verdict = share(call, parts, len(result.lower))
+    del columns["unit"], columns["n_replicates"]
+    columns["model_estimate"] = result.model_estimate
     return Fit(columns, result.threshold, result.notes, verdict, result.aim, result.effects)
 
 

@@ -41,6 +41,15 @@ def test_pandas_columns_of_any_kind_are_taken():
     assert "missing value" in result.notes[0]
 
 
+def test_the_columns_are_the_same_when_threads_share_them(monkeypatch):
+    rng = np.random.default_rng(0)
+    data = Replicates(np.arange(900) % 300, rng.normal(size=900) + np.arange(900) % 3)
+    alone = fit(data)
+    expected = {name: getattr(alone, name) for name in alone.to_frame().columns}
+    monkeypatch.setattr("nest_core.cores.MANY_UNITS", 20)
+    np.testing.assert_equal(fit(data).to_dict(), expected)
+
+
 def test_a_row_without_trials_carries_no_information():
     stats = Replicates.binomial(["a", "a"], hits=[3, 0], trials=[10, 0]).summary()
     assert (stats.count[0], stats.weight[0]) == (1, 40)
