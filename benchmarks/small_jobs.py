@@ -24,6 +24,7 @@ from nestflow.tasks.results.reading import open_results
 
 NESTFLOW = [sys.executable, "-P", "-m", "nestflow.flows.cli"]
 STUDY = '[source]\npath = "rows.csv"\nunit = "unit"\ncohort = "cohort"\nvalue = "value"\n'
+_CORE_TURNS = 9
 _numbers = count()
 
 
@@ -51,6 +52,12 @@ def timed(*command: str | Path, home: Path | None = None, cores: int | None = No
     start = perf_counter()
     subprocess.run(command, env=environment, check=True, capture_output=True, preexec_fn=confine)
     return perf_counter() - start
+
+
+def processor_time() -> float:
+    """Return the seconds used so far by child processes that have ended, and by theirs."""
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def predictions(path: Path) -> list[tuple[object, ...]]:
@@ -87,15 +94,19 @@ def measure(
             ours, theirs = np.median([both(*size) for _ in range(3)], axis=0)
             yield f"`run`, {name}, no server up", ours, "the release", theirs
 
-    turns = []
-    for _ in range(5):
+    turns, processor_times = [], []
+    for _ in range(_CORE_TURNS):
         one, two = study(root, cohorts, 50), study(root, cohorts, 50)
-        turns.append((direct(one, 1), direct(two, 2)))
+        on_one, before = direct(one, 1), processor_time()
+        turns.append((on_one, direct(two, 2)))
+        processor_times.append(processor_time() - before)
         assert predictions(one) == predictions(two)
     alone, shared = np.median(turns, axis=0)
     ratios = [slow / quick for slow, quick in turns]
     two_cores = f"two; {min(ratios):.2f} to {max(ratios):.2f} in single turns"
     yield f"`run --direct`, {cohorts:,} cohorts, one core", alone, two_cores, shared
+    # Unlike the ratio above, this one doesn't move with the machine's speed.
+    yield "the same on two, processor time", np.median(processor_times), "its clock time", shared
 
     if dask:
         from distributed import LocalCluster
