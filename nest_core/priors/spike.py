@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
-from scipy.special import gammainccinv, ndtr
+from scipy.special import expit, gammainccinv, ndtr
 
 from nest_core.arrays import Floats, Mask, robust_spread
 from nest_core.data.summary import Summary
@@ -18,8 +18,9 @@ _STEP, _MOST_SCALES = 1.6, 24
 _NULL_UNITS = 10
 """So many imagined units without an effect settle a doubt in favour of the spike."""
 _SMALL_UNITS = 6
-_LOPSIDED_GAIN = 5.0
-"""The log likelihood that components away from zero have to add."""
+_LOPSIDED_PRICE = 2.0
+"""The log likelihood that components away from zero have to add, to get half the weight."""
+_TRACE = 0.02
 _LEAST_SHIFT = 0.7
 _OUTLIER_DENSITY = 1e-12
 _LEAST_SUPPORT = 0.2
@@ -62,7 +63,7 @@ class SpikeAndSlab:
 
     @classmethod
     def fit(cls, summary: Summary, moderation: Moderation) -> Self:
-        """Take the likeliest symmetric prior, or a lopsided one where that is clearly likelier."""
+        """Average the likeliest symmetric prior and the likeliest lopsided one, by their fit."""
         error = np.sqrt(moderation.apply(summary) / summary.weight)
         scale = float(np.quantile(error, 0.2))
         values = summary.mean / scale
@@ -79,11 +80,14 @@ class SpikeAndSlab:
         is_sparse = np.mean(np.abs(summary.mean) < error) > 0.5
         n_nulls = min(_NULL_UNITS, len(values) // (20 if is_sparse else 200))
         nulls = np.eye(1, len(sd)).repeat(max(n_nulls, 1), axis=0)
-        fits = []
-        for size in (1 + len(sds), len(sd)):
-            mass = solve_mixture(np.vstack([density, nulls])[:, :size])[0]
-            fits.append((np.log(density[:, :size] @ mass).sum(), mass))
-        mass = fits[1][1] if fits[1][0] > fits[0][0] + _LOPSIDED_GAIN else fits[0][1]
+        masses = np.zeros((2, len(sd)))
+        for row, size in zip(masses, (1 + len(sds), len(sd)), strict=True):
+            row[:size] = solve_mixture(np.vstack([density, nulls])[:, :size])[0]
+        symmetric, lopsided = np.log(density @ masses.T).sum(axis=0)
+        share = expit(lopsided - symmetric - _LOPSIDED_PRICE)
+        # A trace of the other prior would only add components, and so time.
+        share = share if _TRACE < share < 1 - _TRACE else round(share)
+        mass = np.array([1 - share, share]) @ masses
         # No cohort can rule out that some of its zeros are small effects, least of all a small one.
         mass[1] = max(mass[1], _SMALL_UNITS / (_SMALL_UNITS + len(values)))
         # A trace of mass on the widest law lets a new effect be larger than any seen.
