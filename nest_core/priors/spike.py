@@ -18,12 +18,12 @@ _STEP, _MOST_SCALES = 1.6, 24
 _NULL_UNITS = 10
 """So many imagined units without an effect settle a doubt in favour of the spike."""
 _SMALL_UNITS = 6
-_LOPSIDED_PRICE = 2.0
-"""The log likelihood that components away from zero have to add, to get half the weight."""
+_LOPSIDED_PRICE, _LAW_PRICE = 1.5, 1.0
+"""The log likelihood that laws away from zero must add for half the weight: once, and for each."""
 _TRACE = 0.02
 _LEAST_SHIFT = 0.7
 _OUTLIER_DENSITY = 1e-12
-_LEAST_SUPPORT = 0.2
+_LEAST_SUPPORT = 0.5
 
 
 @dataclass(frozen=True)
@@ -53,6 +53,7 @@ class SpikeAndSlab:
     """The components, in units of `scale`. The first is the spike.
 
     A unit's variance is integrated over its moderated posterior, which makes the likelihood a t.
+    `complexity` is what the fit's free masses cost, in log likelihood.
     """
 
     moderation: Moderation
@@ -60,6 +61,7 @@ class SpikeAndSlab:
     centre: Floats
     sd: Floats
     mass: Floats
+    complexity: float = 0.0
 
     @classmethod
     def fit(cls, summary: Summary, moderation: Moderation) -> Self:
@@ -79,21 +81,14 @@ class SpikeAndSlab:
         # Where most units plainly differ, imagined nulls would only pull small effects to zero.
         is_sparse = np.mean(np.abs(summary.mean) < error) > 0.5
         n_nulls = min(_NULL_UNITS, len(values) // (20 if is_sparse else 200))
-        nulls = np.eye(1, len(sd)).repeat(max(n_nulls, 1), axis=0)
-        masses = np.zeros((2, len(sd)))
-        for row, size in zip(masses, (1 + len(sds), len(sd)), strict=True):
-            row[:size] = solve_mixture(np.vstack([density, nulls])[:, :size])[0]
-        symmetric, lopsided = np.log(density @ masses.T).sum(axis=0)
-        share = expit(lopsided - symmetric - _LOPSIDED_PRICE)
-        # A trace of the other prior would only add components, and so time.
-        share = share if _TRACE < share < 1 - _TRACE else round(share)
-        mass = np.array([1 - share, share]) @ masses
+        least = np.zeros(len(sd))
         # No cohort can rule out that some of its zeros are small effects, least of all a small one.
-        mass[1] = max(mass[1], _SMALL_UNITS / (_SMALL_UNITS + len(values)))
+        least[1] = _SMALL_UNITS / (_SMALL_UNITS + len(values))
         # A trace of mass on the widest law lets a new effect be larger than any seen.
-        mass[len(sds)] = max(mass[len(sds)], 0.05 / len(values))
+        least[len(sds)] = 0.05 / len(values)
+        mass, complexity = _averaged_masses(density, max(n_nulls, 1), 1 + len(sds), least)
         kept = np.flatnonzero(mass > 0)
-        return cls(moderation, scale, centre[kept], sd[kept], mass[kept] / mass.sum())
+        return cls(moderation, scale, centre[kept], sd[kept], mass[kept] / mass.sum(), complexity)
 
     def log_density(self, summary: Summary) -> Floats:
         """Return that of each unit's mean, given its variance."""
@@ -139,3 +134,23 @@ class SpikeAndSlab:
     @staticmethod
     def _weights(noise: Floats) -> Floats:
         return np.ones((1, 1)) if len(noise) == 1 else _NODE_WEIGHTS[:, None] / _NODE_WEIGHTS.sum()
+
+
+def _averaged_masses(
+    density: Floats, n_nulls: int, n_symmetric: int, least: Floats
+) -> tuple[Floats, float]:
+    """Return the mean of the best masses on the first laws and on all, and its complexity."""
+    with_nulls = np.vstack([density, np.eye(1, len(least)).repeat(n_nulls, axis=0)])
+    masses = np.zeros((2, len(least)))
+    for row, size in zip(masses, (n_symmetric, len(least)), strict=True):
+        row[:size] = solve_mixture(with_nulls[:, :size])[0]
+    symmetric, lopsided = np.log(density @ masses.T).sum(axis=0)
+    price = _LOPSIDED_PRICE + _LAW_PRICE * np.count_nonzero(masses[1, n_symmetric:])
+    share = expit(lopsided - symmetric - price)
+    # A trace of the other prior would only add components, and so time.
+    share = share if _TRACE < share < 1 - _TRACE else round(share)
+    mass = np.array([1 - share, share]) @ masses
+    fewer, more = np.count_nonzero(masses + least, axis=1)
+    # The lopsided laws never cost more than they gain, since the prior can do without them.
+    added = max(min(more - fewer, np.log(density @ mass).sum() - symmetric), 0)
+    return np.maximum(mass, least), float(fewer - 1 + added)

@@ -53,7 +53,7 @@ def find_spike(units: Summary, rival: Nest, is_likely: bool) -> SpikeAndSlab | N
     # How well each explains a far-out unit says nothing of a spike, so both get the same help.
     far = -np.log(10 * len(units) * np.hypot(units.mean, np.sqrt(noise)))
     gain = np.sum(np.logaddexp(own, far) - np.logaddexp(rival.log_density(units), far))
-    spared = rival.pilot.mean_prior.complexity * len(units) - (len(spike.mass) - 1)
+    spared = rival.pilot.mean_prior.complexity * len(units) - spike.complexity
     return spike if gain + spared > -_RIVALS_GAIN else None
 
 
