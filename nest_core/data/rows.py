@@ -104,7 +104,7 @@ class Rows:
     def summarise(self) -> Summary:
         """Return each unit's sufficient statistics. The variance takes two passes."""
         if self.is_treatment is not None:
-            return Summary.contrast(*(side.summarise() for side in self._sides()))
+            return Summary.contrast(*(side.summarise() for side in self.sides()))
         weight = self.total(self.weight)
         count = self.count if self.multiplicity is None else self.total(self.multiplicity)
         with np.errstate(invalid="ignore", divide="ignore"):
@@ -128,7 +128,7 @@ class Rows:
         """
         assert self.period is not None
         if self.is_treatment is not None:
-            sides = (side.discount(side.summarise(), half_life) for side in self._sides())
+            sides = (side.discount(side.summarise(), half_life) for side in self.sides())
             return Summary.contrast(*sides)
         age = self.period[np.cumsum(self.count)[self.unit] - 1] - self.period
         decay = np.exp2(-age / half_life)
@@ -139,7 +139,7 @@ class Rows:
             weight = np.where(total > 0, total * (total / self.total(recent * decay)), 0.0)
         return summary.replace(mean=mean, weight=weight)
 
-    def _sides(self) -> tuple[Self, Self]:
+    def sides(self) -> tuple[Self, Self]:
         """Return the control's rows and the treatment's."""
         assert self.is_treatment is not None
         plain = replace(self, is_treatment=None)

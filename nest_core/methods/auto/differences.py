@@ -12,6 +12,7 @@ from nest_core.arrays import Selection, robust_spread
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.methods.auto import sparse
+from nest_core.methods.auto.sides import ExtraNoise
 from nest_core.methods.method import Estimates, Rule
 from nest_core.methods.nest import normal
 from nest_core.priors.moderation import Moderation
@@ -20,6 +21,7 @@ from nest_core.priors.spike import SpikeAndSlab
 from nest_core.results.state import pack, unpack
 from nest_core.results.status import Status
 from nest_core.results.tuning import Tuning
+from nest_core.results.verdict import chance_of_spread
 from nest_core.validation.diagnostics import contradictions
 
 _COVARIATES_GAIN = 10.0
@@ -52,8 +54,16 @@ _ZERO_OR_SMALL = (
 
 
 def tune(sample: Sample, settings: Settings) -> Tuning:
+    """Allow for the noise that a contrast's rows show, and fit the prior."""
+    if (extra := ExtraNoise.fit(sample, settings.seed)) is None:
+        return _choose_prior(sample.statistics, settings)
+    summary, notes = extra.add(sample)
+    tuning = _choose_prior(summary, settings)
+    return replace(tuning, notes=tuning.notes + notes, state={**tuning.state, "noise": pack(extra)})
+
+
+def _choose_prior(summary: Summary, settings: Settings) -> Tuning:
     """Choose between `nest`'s mixture prior and one with a spike."""
-    summary = sample.statistics
     units = summary.subsample(normal.TUNING_UNITS, settings.seed)
     notes = doubts = contradictions(units)
     spike = None
@@ -97,8 +107,22 @@ def _tilt(mixture: normal.Nest, units: Summary) -> tuple[str, ...]:
 
 def train(sample: Sample, _settings: Settings, tuning: Tuning) -> Rule:
     """Return the rule that `tune` chose."""
-    if "spike" in tuning.state:
-        return sparse.train(sample, tuning)
+    rule = sparse.train(sample, tuning) if "spike" in tuning.state else _pilot_rule(tuning)
+    if "noise" not in tuning.state:
+        return rule
+    extra = unpack(ExtraNoise, tuning.state["noise"])
+
+    def spread() -> float:
+        return chance_of_spread(extra.add(sample)[0])
+
+    def with_extra_noise(new: Sample) -> Estimates:
+        summary = extra.add(new)[0]
+        return replace(rule(Sample(summary)), statistics=summary, chance_of_spread=spread)
+
+    return with_extra_noise
+
+
+def _pilot_rule(tuning: Tuning) -> Rule:
     pilot, least = unpack(normal.Nest, tuning.state["pilot"]), tuning.state["least_variance"]
 
     def rule(new: Sample) -> Estimates:
