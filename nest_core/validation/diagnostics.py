@@ -10,6 +10,7 @@ from nest_core.data.summary import Summary
 _USUAL_SKEW, _USUAL_KURTOSIS, _USUAL_CORRELATION = 0.7, 1.5, 0.3
 """How large each departure from the normal law tends to be, where there is one."""
 _TOO_ALIKE = 0.8
+_CLOSE_LINK = 0.4
 _ONE_SHAPE, _PATTERN_UNITS = 0.6, 500
 
 
@@ -62,6 +63,18 @@ def contradictions(summary: Summary) -> tuple[str, ...]:
         f"The units' values spread only {share:.0%} as widely as luck alone would make them. "
         "Their noise may be overstated, as when a standard deviation is given for a standard "
         "error, or they may share the same luck. The estimates may then be too close together.",
+    )
+
+
+def linked_errors(summary: Summary) -> tuple[str, ...]:
+    """Return a note if standard errors clearly go up or down with their estimates."""
+    link = np.mean(_standard_ranks(summary.mean) * _standard_ranks(summary.weight))
+    if abs(link) < max(_CLOSE_LINK, 3 / np.sqrt(len(summary))):
+        return ()
+    return (
+        f"The {'lower' if link < 0 else 'higher'} estimates have the smaller standard errors. If "
+        "both come from the same few lopsided measurements, those errors are too small, and many "
+        "sure results are false. Pass the measurements themselves, if you have them.",
     )
 
 

@@ -22,7 +22,7 @@ from nest_core.results.state import pack, unpack
 from nest_core.results.status import Status
 from nest_core.results.tuning import Tuning
 from nest_core.results.verdict import chance_of_spread
-from nest_core.validation.diagnostics import contradictions
+from nest_core.validation.diagnostics import contradictions, linked_errors
 
 _COVARIATES_GAIN = 10.0
 _RESOLUTION = 0.1
@@ -66,8 +66,10 @@ def _choose_prior(summary: Summary, settings: Settings) -> Tuning:
     """Choose between `nest`'s mixture prior and one with a spike."""
     units = summary.subsample(normal.TUNING_UNITS, settings.seed)
     notes = doubts = contradictions(units)
+    is_contrast = summary.family.null_value == 0
+    notes += () if is_contrast else linked_errors(units)
     spike = None
-    if summary.family.null_value == 0 or settings.threshold == 0:
+    if is_contrast or settings.threshold == 0:
         spike = SpikeAndSlab.fit(units, Moderation.fit(summary))
     if not spike or spike.mass[0] < _SLIGHT_SPIKE or summary.covariates.size:
         mixture = normal.Nest.fit(summary, settings.seed, has_kernel=False)[0]
@@ -82,7 +84,7 @@ def _choose_prior(summary: Summary, settings: Settings) -> Tuning:
             elif summary.covariates.size:
                 spike, note = (None, _NO_SPIKE) if gain > _COVARIATES_GAIN else (spike, _NO_USE)
                 notes += (note,)
-    if summary.family.null_value == 0 and (not spike or spike.mass[0] < _MOSTLY_ZERO):
+    if is_contrast and (not spike or spike.mass[0] < _MOSTLY_ZERO):
         notes += (_SHARED_NOISE,)
     if spike:
         return Tuning(blend={"spike": 1.0}, notes=notes, state={"spike": pack(spike)})
