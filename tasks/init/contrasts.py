@@ -27,20 +27,26 @@ def between_columns(found: Guess) -> None:
 
 
 def between_rows(found: Guess) -> None:
-    """Compare two arms as asked, or where most units have both and one is called a control."""
+    """Compare two arms as asked, or where many units have both and one is called a control."""
     if "group" in found.roles or set(_SIDES) & set(found.given):
         _as_asked(found)
         return
     unit = found.roles["unit"][0]
     pairs = (column for column in found.free if column.distinct == 2)
-    for column in (c for c in pairs if c.pairs_with(unit) > 1.8 * unit.distinct):
+    for column in (c for c in pairs if _is_within(c, unit)):
         if control := _control_of(column):
-            found.take("group", column, "most units have both of its sides")
+            found.take("group", column, "many units have both of its sides")
             _set_sides(found, column, {"control": control})
             return
         if column.is_named(words.ARM) and "unit" not in found.given:
             pooled = Reply({"unit": found.keys["unit"][0]}, "neither: pool them")
             raise Doubt(_question(column), [*_controls(column), pooled])
+
+
+def _is_within(column: SampledColumn, unit: SampledColumn) -> bool:
+    """Tell whether enough units have both arms. A small arm misses many, so plain names help."""
+    is_plain = column.is_named(words.ARM) and _control_of(column)
+    return column.pairs_with(unit) / unit.distinct - 1 > (0.3 if is_plain else 0.8)
 
 
 def _as_asked(found: Guess) -> None:

@@ -378,6 +378,13 @@ def test_a_flag_keeps_what_still_holds_and_no_more(draft, kind, flags, expected)
     assert roles(draft(RIGHT[kind][0], **flags)) == {"unit": RIGHT[kind][1]["unit"], **expected}
 
 
+def test_a_small_arm_that_many_units_lack_still_makes_a_contrast(draft):
+    arm = np.where(np.arange(120) % 16 == 0, "treatment", "control")
+    sales = np.random.default_rng(0).lognormal(size=120).round(2)
+    written = draft({"shop": np.repeat(NAMES[:15], 8), "arm": arm, "sales": sales})
+    assert load_study(written.path).contrast.treatment == ("treatment",)
+
+
 def test_a_control_arm_makes_a_contrast(draft):
     wide = {"gene": NAMES} | across(["ctrl_1", "ctrl_2", "heat_1", "heat_2"], REPEATS)
     assert load_study(draft(wide).path).contrast.treatment == ("heat_1", "heat_2")
