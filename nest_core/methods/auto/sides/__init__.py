@@ -8,7 +8,8 @@ import numpy as np
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample
 from nest_core.data.summary import Summary
-from nest_core.methods.auto.sides.long_tails import LongTails, side_sizes
+from nest_core.methods.auto.sides.long_tails import LongTails
+from nest_core.methods.auto.sides.totals import side_sizes
 from nest_core.methods.auto.sides.unequal_noise import UnequalNoise
 from nest_core.priors.moderation import Moderation
 from nest_core.validation.folds import some_units

@@ -15,6 +15,7 @@ from scipy.special import ndtri, stdtr
 from nest_core.arrays import Floats, quantiles
 from nest_core.data.rows import Rows
 from nest_core.data.summary import Summary
+from nest_core.methods.auto.sides.totals import side_sizes
 from nest_core.priors.moderation import Moderation
 
 _FEWEST_ROWS = 50
@@ -81,13 +82,6 @@ class LongTails:
 
 def _noise(summary: Summary, moderation: Moderation) -> Floats:
     return moderation.apply(summary) / summary.weight
-
-
-def side_sizes(rows: Rows) -> Floats:
-    """Return each unit's number of replicates in the control, then in the treatment."""
-    assert rows.is_treatment is not None
-    copies = np.ones(len(rows.unit)) if rows.multiplicity is None else rows.multiplicity
-    return np.array([rows.total(copies * side) for side in (~rows.is_treatment, rows.is_treatment)])
 
 
 def _row_scores(rows: Rows) -> Floats:

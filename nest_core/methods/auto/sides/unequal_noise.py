@@ -14,6 +14,7 @@ from scipy.special import expit
 from nest_core.arrays import Floats
 from nest_core.data.rows import Rows
 from nest_core.data.summary import Summary
+from nest_core.methods.auto.sides.totals import side_sizes, side_totals
 from nest_core.priors.moderation import Moderation
 
 _CLEAR = 3.0
@@ -84,9 +85,9 @@ class UnequalNoise:
 
         It is never under one, since the noisier group may be so only in the units that differ.
         """
-        sides = [side.summarise() for side in rows.sides()]
-        control, treated = (np.maximum(side.count - 1, 0) for side in sides)
+        control, treated = np.maximum(side_sizes(rows) - 1, 0)
         pooled = self.degrees * self.pooled + control + self.ratio * treated
         pooled /= self.degrees + control + treated
-        share = sides[0].weight / np.maximum(sides[0].weight + sides[1].weight, 1e-300)
+        weights = side_totals(rows, rows.weight)
+        share = weights[0] / np.maximum(weights.sum(axis=0), 1e-300)
         return np.maximum((1 + (self.ratio - 1) * share) / pooled, 1)
