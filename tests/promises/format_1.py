@@ -1,4 +1,4 @@
-"""Write the results file of `test_format_1.py`, from invented data.
+"""Write the results file of format 1 that `test_formats.py` opens, from invented data.
 
     python tests/promises/format_1.py
 

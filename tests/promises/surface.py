@@ -1,8 +1,9 @@
 """The public surface of the installed nestflow, as lines of text.
 
-    python tests/promises/surface.py > tests/promises/released.txt
+    python tests/promises/surface.py
 
-Run it with a release installed. `test_released.py` reads each line as a promise.
+Run with a release installed, it adds that release's new lines to `released.txt`.
+`test_released.py` reads each line as a promise.
 """
 
 import argparse
@@ -18,6 +19,7 @@ from pathlib import Path
 import numpy as np
 
 ARCHIVE = Path(__file__).with_name("format_1.duckdb.xz")
+RELEASED = Path(__file__).with_name("released.txt")
 PACKAGES = ("nest_core", "nestflow.flows", "nestflow.sql", "nestflow.tasks")
 POSITIONAL = (inspect.Parameter.POSITIONAL_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
 
@@ -28,6 +30,7 @@ def is_ours(thing):
 
 def exported():
     """Yield `module:name` for everything in an `__all__`."""
+    yield from (f"nestflow:{name}" for name in import_module("nestflow").__all__)
     for package in PACKAGES:
         below = pkgutil.walk_packages(import_module(package).__path__, f"{package}.")
         for module in (package, *(each.name for each in below)):
@@ -175,10 +178,8 @@ def forms(schema, whole):
 def keys():
     from nestflow.tasks import study
 
-    sections = {
-        **{"": study.Study, "source.": study.Source, "risk_free.": study.RiskFree},
-        **{"model.": study.Model, "evaluate.": study.Evaluate},
-        **{"schedule.": study.Schedule, "runner.": study.Runner},
+    sections = {"": study.Study} | {
+        f"{name}.": kind for name, kind in study.SECTIONS.items() if name
     }
     for prefix, section in sections.items():
         schema = section.model_json_schema()
@@ -210,4 +211,6 @@ def surface(paths):
 
 
 if __name__ == "__main__":
-    print("\n".join(surface(exported())))
+    promised = RELEASED.read_text(encoding="utf-8").splitlines()
+    lines = dict.fromkeys([*promised, *surface(exported())])
+    RELEASED.write_text("\n".join(lines) + "\n", encoding="utf-8")

@@ -1,4 +1,4 @@
-"""A program written against the release 6f1da8e keeps working."""
+"""A program written against the release 6f1da8e or d964078 keeps working."""
 
 import re
 from pathlib import Path

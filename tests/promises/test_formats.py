@@ -1,11 +1,11 @@
-"""A results file that the release 6f1da8e wrote opens whole, and takes a new run."""
+"""A results file that a release wrote opens whole, and takes a new run."""
 
 import hashlib
 import lzma
 
 import duckdb
 import pytest
-from promises.format_1 import ARCHIVE, write_study
+from promises import format_1, format_2
 
 from nestflow.flows import run_study
 from nestflow.flows.cli import main
@@ -17,22 +17,29 @@ HISTORY = (
     *("bandwidths", "blends", "half_lives", "notes"),
 )
 LATEST = ("latest_run", "latest_predictions", "latest_verdicts", "latest_metrics")
+RELEASES = {1: format_1, 2: format_2}
+ADDED = {1: (), 2: ("effects", "calibration")}
+
+
+@pytest.fixture(params=RELEASES, ids="format {}".format)
+def version(request):
+    return request.param
 
 
 @pytest.fixture
-def results(tmp_path):
-    (tmp_path / "shops.duckdb").write_bytes(lzma.decompress(ARCHIVE.read_bytes()))
+def results(tmp_path, version):
+    (tmp_path / "shops.duckdb").write_bytes(lzma.decompress(RELEASES[version].ARCHIVE.read_bytes()))
     return tmp_path / "shops.duckdb"
 
 
 @pytest.fixture
-def written(results):
+def written(results, version):
     """Each table's columns and rows, as DuckDB alone reads them."""
     with duckdb.connect(results, read_only=True) as plain:
-        assert plain.execute("select max(format) from nestflow_format").fetchall() == [(1,)]
+        assert plain.execute("select max(format) from nestflow_format").fetchall() == [(version,)]
         tables = {
             name: plain.sql(f"from {name} order by all")
-            for name in (*HISTORY, *LATEST, "loads", "rejected_rows")
+            for name in (*HISTORY, *ADDED[version], *LATEST, "loads", "rejected_rows")
         }
         return {name: (table.columns, table.fetchall()) for name, table in tables.items()}
 
@@ -62,19 +69,19 @@ def test_columns_added_since_hold_null(results, written):
                 assert connection.sql(f'select count("{column}") from {table}').fetchall() == [(0,)]
 
 
-def test_it_has_a_report(results):
-    assert main(["report", str(write_study(results.parent, 2017))]) == 0
+def test_it_has_a_report(results, version):
+    assert main(["report", str(RELEASES[version].write_study(results.parent, 2017))]) == 0
     page = results.with_suffix(".html").read_text(encoding="utf-8")
     assert "Shop «7»" in page
-    assert "an earlier nestflow made these results" in page
-    assert "true rank" not in page
+    assert ("an earlier nestflow made these results" in page) == (version == 1)
+    assert ("true rank" in page) == (version > 1)
 
 
-def test_it_takes_a_new_run_and_keeps_the_old_ones(prefect_server, results, written):
-    done = run_study(write_study(results.parent, 2018))
+def test_it_takes_a_new_run_and_keeps_the_old_ones(prefect_server, results, written, version):
+    done = run_study(RELEASES[version].write_study(results.parent, 2018))
     assert (done.run_id, done.status, done.error, done.results) == (5, "succeeded", None, results)
     with open_results(results) as connection:
-        for table in HISTORY:
+        for table in (*HISTORY, *ADDED[version]):
             assert_same(connection, written, table, "run_id <= 4")
         latest = "select run_id, count(estimate), max(n_replicates) from latest_predictions"
         assert connection.execute(f"{latest} group by run_id").fetchall() == [(5, 41, 9)]
@@ -82,9 +89,13 @@ def test_it_takes_a_new_run_and_keeps_the_old_ones(prefect_server, results, writ
     assert {(row[0], row[2]) for row in written["loads"][1]} < set(loads)
 
 
-def test_the_released_migration_is_unedited():
-    text = (ROOT / "sql/migrations/0001_results.sql").read_text(encoding="utf-8")
-    # The hash of that file in 6f1da8e.
-    assert hashlib.sha256(text.encode()).hexdigest() == (
-        "e997fa2eb85b96348e5b18e61e8f0a5c452195672bac595f87d38f75fd4c9e98"
-    )
+@pytest.mark.parametrize(
+    ("name", "released"),
+    [
+        ("0001_results", "e997fa2eb85b96348e5b18e61e8f0a5c452195672bac595f87d38f75fd4c9e98"),
+        ("0002_decisions", "17572f7e8443ab371cff3337baf9c907626ad3599f2252e83b58152cd747f39d"),
+    ],
+)
+def test_a_released_migration_is_unedited(name, released):
+    text = (ROOT / f"sql/migrations/{name}.sql").read_text(encoding="utf-8")
+    assert hashlib.sha256(text.encode()).hexdigest() == released
