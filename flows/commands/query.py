@@ -22,8 +22,10 @@ def register(commands: Commands) -> None:
 
 def query(arguments: Namespace) -> None:
     """Print a query's rows."""
-    from nestflow.tasks.report.querying import write_query
+    from nestflow.tasks.report.querying import refuse_overwriting, write_query
     from nestflow.tasks.study import load_study
 
     out = sys.stdout if arguments.format == "table" else data_output()
-    write_query(load_study(arguments.study).results, arguments.sql, arguments.format, out)
+    study = load_study(arguments.study)
+    refuse_overwriting(study, arguments.sql)
+    write_query(study.results, arguments.sql, arguments.format, out)

@@ -29,6 +29,7 @@ from nestflow.tasks.readers import Wanted, open_table
 from nestflow.tasks.study import InputFile, Study, parse_study
 from nestflow.tasks.study.inputs import describe as about
 from nestflow.tasks.study.models import safe_name
+from nestflow.tasks.study.protection import is_among
 
 _PACKED = (".gz", ".bz2", ".xz", ".zip")
 _READING_KEYS = ("sheet", "table", "block", "encoding", "header_row")
@@ -68,7 +69,7 @@ def draft_study(
     """
     stem = Path(data.stem).stem if data.suffix.lower() in _PACKED else data.stem
     out = (out or Path(f"{safe_name(stem)}.toml")).absolute()
-    if out.resolve() == data.resolve() or out.is_dir():
+    if is_among(out, [data]) or out.is_dir() or _holds_data(out):
         raise InputError(f"{name_of(out)} can't be the study file. Choose another with --out.")
     if out.exists() and not force:
         raise InputError(f"{name_of(out)} exists. Pass --force to replace it, or choose an --out.")
@@ -95,6 +96,18 @@ def draft_study(
         raise InputError(f"Can't write {out}: {error.strerror}. Choose another --out.") from None
     meaning, suggestions = [sentence(found), *raw_values(found)], list(map(hint_line, likely))
     return WrittenStudy(out, meaning, guessed_lines(found), suggestions, findings, warnings, fault)
+
+
+def _holds_data(path: Path) -> bool:
+    """Tell whether a file is anything but a study file, which alone --force may replace."""
+    if path.suffix.lower() == ".toml" or not path.is_file():
+        return False
+    try:
+        with path.open("rb") as file:
+            tomllib.loads(file.read(2**20).decode("utf-8-sig"))
+    except (OSError, ValueError):
+        return True
+    return False
 
 
 def _read(data: Path, given: dict[str, Any], ask: Ask | None) -> Guess:

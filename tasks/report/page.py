@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from collections.abc import Sequence
+from contextlib import suppress
 from hashlib import sha256
 from math import isfinite
 from pathlib import Path
@@ -24,17 +25,23 @@ from nestflow.tasks.report.templates import fill_template, resource
 from nestflow.tasks.results.reading import Record, open_results, records
 from nestflow.tasks.results.workspace import write_whole
 from nestflow.tasks.study import Study
+from nestflow.tasks.study.protection import is_among, is_input
 
 DETAILED_COHORTS = 8
 _MOST_BYTES = 9_900_000
+_SIGNATURE = b'<footer class="quiet">nestflow '
 _LISTED_COHORTS, _ENDS, _MOVERS, _LEVELS, _REASONS, _NOTES = 2000, 10, 8, 5, 30, 50
 
 
 def write_report(study: Study, out: Path | None, cohorts: Sequence[str] = ()) -> Path:
     """Write the report on the latest results, by default beside them, and return its path."""
-    out = out or study.results.with_suffix(".html")
-    if out.suffix.lower() not in (".html", ".htm") or out.resolve() == study.results.resolve():
+    out = out or _default_path(study)
+    if out.suffix.lower() not in (".html", ".htm") or is_among(out, [study.results]):
         raise InputError(f"The report would overwrite {out}. Give --out a name ending in .html.")
+    if is_input(study, out):
+        raise InputError(
+            f"The study reads {out}, so the report can't go there. Give another --out."
+        )
     page = render(study.results, cohorts)
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
@@ -42,6 +49,24 @@ def write_report(study: Study, out: Path | None, cohorts: Sequence[str] = ()) ->
     except OSError as error:
         raise InputError(f"Can't write {out}: {error.strerror}. Give another --out.") from None
     return out
+
+
+def _default_path(study: Study) -> Path:
+    """Return a name that is free or holds an earlier report. Any other page may be someone's data."""
+    paths = [study.results.with_suffix(ending) for ending in (".html", ".report.html")]
+    for path in paths:
+        if not is_input(study, path) and (not path.exists() or _is_report(path)):
+            return path
+    raise InputError(
+        f"The report can't be {paths[0]} or {paths[1].name}, which the study reads or nestflow "
+        "didn't write. Choose a file with --out."
+    )
+
+
+def _is_report(path: Path) -> bool:
+    with suppress(OSError):
+        return path.stat().st_size < 10 * _MOST_BYTES and _SIGNATURE in path.read_bytes()
+    return False
 
 
 def render(results: Path, cohorts: Sequence[str] = ()) -> str:

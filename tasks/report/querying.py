@@ -15,11 +15,23 @@ import duckdb
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.report.layout import text_table
 from nestflow.tasks.results.reading import open_results
+from nestflow.tasks.study import Study
+from nestflow.tasks.study.protection import input_files, is_among
 
 Rows = Iterator[Sequence[Any]]
 _TABLE_ROWS = 1000
+_COPY_TARGET = re.compile(r"""(?i)\bto\s*(?:(['"])((?:(?!\1).|\1\1)*)\1|\s([\w.]+))""")
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+
+
+def refuse_overwriting(study: Study, query: str) -> None:
+    """Refuse a COPY onto the study's own files, which a read-only database doesn't prevent."""
+    own = [study.results, *input_files(study)]
+    for _, in_quotes, bare in _COPY_TARGET.findall(query):
+        target = Path(bare or in_quotes.replace("''", "'")).expanduser()
+        if is_among(target, own):
+            raise InputError(f"The query would overwrite {target}. Copy to another file.")
 
 
 def write_query(results: Path, query: str, form: str, out: TextIO) -> None:

@@ -15,6 +15,7 @@ from nestflow.tasks.report.notebook import Display
 from nestflow.tasks.report.terminal import summarise
 from nestflow.tasks.results.reading import open_results
 from nestflow.tasks.results.workspace import write_whole
+from nestflow.tasks.study.protection import is_among
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -77,6 +78,8 @@ class Estimation:
         path = Path(path).expanduser()
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f'The report is a web page. Name it "{path.stem}.html", say.')
+        if is_among(path, map(Path, self.query("select path from loads")["path"])):
+            raise InputError(f"The data were read from {path}. Give the report another name.")
         with self._file() as results:
             page = render(results, [cohorts] if isinstance(cohorts, str) else cohorts)
         try:

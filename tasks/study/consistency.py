@@ -7,6 +7,7 @@ from nestflow.tasks.errors import InputError, suggest
 from nestflow.tasks.families import FAMILIES, Binding
 from nestflow.tasks.study.inputs import Source, describe
 from nestflow.tasks.study.models import Study
+from nestflow.tasks.study.protection import input_files, is_among
 
 
 def contradictions(study: Study) -> Iterator[str]:
@@ -159,10 +160,7 @@ def _results(study: Study) -> Iterator[str]:
     results = study.results.resolve()
     if results.is_dir():
         yield f"`results` is the folder {results}. Name a file, such as {study.name}.duckdb."
-    inputs = [study.path]
-    for section in filter(None, (study.source, study.risk_free)):
-        inputs += [path for paths in section.matches().values() for path in paths]
-    if any(path.resolve() == results for path in inputs):
+    if is_among(results, input_files(study)):
         yield (
             f"The results would overwrite the input {results.name}. "
             f'Set `results` to another file, such as "results/{study.name}.duckdb".'
