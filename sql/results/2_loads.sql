@@ -1,24 +1,32 @@
 -- One row a file read. Staging can be rebuilt, so a file is known by its fingerprint, not its number.
+-- The numbers of the current files rise in order of arrival, which later runs rely on. So from the
+-- first file that is new, or is back, each gets a new number.
+create or replace temp table arrived as
+with matched as (
+    select
+        staged.* exclude (load_id),
+        published.load_id as known_id,
+        coalesce(published.loaded_at, {{now}}::timestamp) as loaded_at,
+        bool_and(coalesce(published.is_current, false)) over (order by arrival) as keeps_id
+    from staging.loads as staged
+    left join results.loads as published using (fingerprint)
+)
+
+select
+    * exclude (arrival, known_id, keeps_id),
+    case
+        when keeps_id then known_id
+        else (select coalesce(max(load_id), 0) from results.loads)
+            + row_number() over (partition by keeps_id order by arrival)
+    end as load_id,
+    true as is_current
+from matched;
+
 update loads set is_current = false where is_current;
 
-update loads
-set
-    is_current = true,
-    path = staged.path,
-    rows_loaded = staged.rows_loaded,
-    rows_rejected = staged.rows_rejected,
-    rows_missing = staged.rows_missing
-from staging.loads as staged
-where staged.fingerprint = loads.fingerprint;
+delete from loads where fingerprint in (select fingerprint from arrived);
 
-insert into loads by name
-select
-    (select coalesce(max(load_id), 0) from loads) + row_number() over (order by load_id) as load_id,
-    * exclude (load_id),
-    true as is_current,
-    {{now}}::timestamp as loaded_at
-from staging.loads
-where fingerprint not in (select fingerprint from results.loads);
+insert into loads by name from arrived order by load_id;
 
 delete from rejected_rows;
 

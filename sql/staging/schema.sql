@@ -10,8 +10,10 @@ create table staging_state (
 create sequence load_ids;
 
 -- One row a file that counts now. Its counts are as read, before files are combined.
+-- `arrival` is its place among the files: where rows overlap, the highest wins.
 create table files (
     load_id integer not null,
+    arrival integer,
     fingerprint varchar not null,
     role varchar not null,
     path varchar not null,
@@ -88,6 +90,7 @@ with counts as (
 
 select
     load_id,
+    arrival,
     fingerprint,
     role,
     path,
@@ -106,6 +109,7 @@ select
     times.instant,
     periods.period,
     periods.rate,
+    files.arrival,
     files.is_keyed_by_time,
     null::boolean as is_treatment,
     null::double as periods_per_year

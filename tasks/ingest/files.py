@@ -20,7 +20,7 @@ from nestflow.tasks.sources.partitions import partitions_of, short_name, with_pa
 from nestflow.tasks.sources.views import may_be_view, rows_digest
 from nestflow.tasks.study import Source, Study
 
-STAGING_VERSION = 3
+STAGING_VERSION = 4
 """Raise it when the schema changes, or when the same file would give other rows."""
 
 _NOT_FOR_READING = {"path", "url", "query", "max_rejected", "frequency", "periods_per_year"}
@@ -99,7 +99,7 @@ def name_of(path: Path | str) -> str:
 
 
 def find_inputs(study: Study, folder: Path | None = None) -> tuple[list[Input], list[str]]:
-    """Return the study's distinct files, the oldest first, and warnings about them.
+    """Return the study's distinct files, and warnings about them.
 
     `folder` keeps copies of remote data, and files' hashes, for the next call. Without it the
     copies last as long as the inputs do.
@@ -122,7 +122,7 @@ def find_inputs(study: Study, folder: Path | None = None) -> tuple[list[Input], 
                 )
     downloads.forget_unused()
     hashes.save()
-    return sorted(inputs.values(), key=lambda found: found.modified), warnings
+    return list(inputs.values()), warnings
 
 
 def _with_context(found: Input) -> Input:

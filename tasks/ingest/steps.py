@@ -8,6 +8,7 @@ from pydantic import TypeAdapter
 
 from nestflow.tasks.database import Connection, transaction
 from nestflow.tasks.ingest import schema
+from nestflow.tasks.ingest.arrival import in_order_of_arrival
 from nestflow.tasks.ingest.combining import Findings, combine
 from nestflow.tasks.ingest.files import Input, digest, find_inputs, name_of
 from nestflow.tasks.ingest.loading import load_file
@@ -50,6 +51,7 @@ def ingest(connection: Connection, study: Study, downloads: Path | None = None) 
         InputError: the files can't be read as the study says, or too many rows are faulty.
     """
     inputs, warnings = find_inputs(study, downloads)
+    inputs = in_order_of_arrival(inputs, study.results)
     is_current = schema.suits(connection, study)
     with transaction(connection):
         if not is_current:
@@ -96,7 +98,7 @@ def _recipe(study: Study, findings: Findings) -> str | None:
 
 
 def _files(connection: Connection) -> dict[str, _File]:
-    rows = connection.execute(f"select {', '.join(_File._fields)} from files order by load_id")
+    rows = connection.execute(f"select {', '.join(_File._fields)} from files order by arrival")
     return {file.fingerprint: file for file in map(_File._make, rows.fetchall())}
 
 
@@ -121,13 +123,15 @@ def _synchronise(
             load_file(connection, found, has_sides and found.role == "source")
         elif seen.path != path:
             connection.execute("update files set path = ? where load_id = ?", [path, seen.load_id])
+    if (order := [found.fingerprint for found in inputs]) != list(known):
+        connection.execute("update files set arrival = list_position(?, fingerprint)", [order])
     return warnings
 
 
 def _fingerprint(study: Study, files: list[_File]) -> str:
     source, rates = study.source, study.risk_free
     # The files' order matters only where the newest wins.
-    order = {"source": bool(source.key), "risk_free": True}
+    order = {"source": bool(source.key or source.prices), "risk_free": True}
     contents = [
         (list if is_ordered else sorted)(file.fingerprint for file in files if file.role == role)
         for role, is_ordered in order.items()

@@ -10,7 +10,7 @@ select
     end as reason
 from dated
 window newest_first as (
-    partition by row_key, if(is_keyed_by_time, instant, null) order by load_id desc, line desc
+    partition by row_key, if(is_keyed_by_time, instant, null) order by arrival desc, line desc
 );
 
 insert into left_out

@@ -4,7 +4,7 @@ with ranked as (
     select
         *,
         row_number() over (
-            partition by cohort, unit, period order by instant desc, load_id desc, line desc
+            partition by cohort, unit, period order by instant desc, arrival desc, line desc
         ) = 1 as is_closing,
         -- Days and ordinals skip numbers, so there the periods that occur are counted.
         if({{skips}}, dense_rank() over (order by period), period) as step

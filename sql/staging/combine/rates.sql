@@ -1,11 +1,12 @@
 -- One row a time of the source, with the mean of the risk-free rates that fall in the same span.
 -- A span is a period of whichever of the two series is the coarser.
 with quotes as (
-    select span, arg_max(value, (staged.load_id, line)) as value
+    select span, arg_max(value, (arrival, line)) as value
     from staged
+    join files using (load_id)
     join times using (time_id)
     join incoming using (time_id)
-    where staged.load_id in (select load_id from files where role = 'risk_free')
+    where role = 'risk_free'
     group by span, instant
 ),
 
