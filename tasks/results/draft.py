@@ -7,7 +7,7 @@ writing: analysts and runs can't block each other.
 import os
 import shutil
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,6 +19,7 @@ from nestflow import sql
 from nestflow.tasks.database import Connection, attach_read_only, connect
 from nestflow.tasks.results.reading import unreadable
 from nestflow.tasks.results.schema import attach, comment, detach, format_of, migrate, migrations
+from nestflow.tasks.results.scrubbing import find_leaks, remove_leaks
 from nestflow.tasks.results.workspace import Workspace, remove_database, write_ahead_log
 
 _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
@@ -43,6 +44,21 @@ class Draft:
         [(waste,)] = connection.execute(sql.load("results/7_waste"), {"live_rows": live}).fetchall()
         if waste < _MOST_WASTE or waste * draft.stat().st_size < least_bytes:
             return
+        self._rewrite()
+
+    def scrub(self, addresses: Iterable[object]) -> None:
+        """Remove any password that an earlier version stored, down to its bytes."""
+        if leaks := find_leaks(self.connection, addresses):
+            remove_leaks(self.connection, leaks)
+            self._rewrite()
+            remove_database(self.workspace.staging)
+            self._say(
+                f"{self.workspace.results.name} held part of an address's query string, which is "
+                "now removed. If that had a password, change it: old copies and logs may show it."
+            )
+
+    def _rewrite(self) -> None:
+        connection, draft = self.connection, self.workspace.draft
         detach(connection)
         wasteful = draft.replace(self.workspace.folder / "wasteful.duckdb")
         try:

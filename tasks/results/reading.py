@@ -13,6 +13,7 @@ from nestflow import sql
 from nestflow.tasks.database import Connection, attach_read_only, connect
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.results.schema import attach, detach, format_of, migrate, migrations
+from nestflow.tasks.results.scrubbing import find_leaks, remove_leaks
 from nestflow.tasks.results.workspace import write_ahead_log
 
 Record = dict[str, Any]
@@ -22,13 +23,15 @@ Record = dict[str, Any]
 def open_results(results: Path) -> Iterator[Connection]:
     """Yield a read-only connection to the results, in the latest format.
 
-    A file that someone has opened for writing, or one in an older format, is read from a copy.
+    A file that someone has opened for writing, one in an older format, or one that holds a
+    password is read from a copy.
     """
     if not results.exists():
         raise InputError(f"There are no results at {results} yet. Run `nestflow run` first.")
     with connect() as connection:
         is_attached = not write_ahead_log(results).exists() and _attach(connection, results)
-        if is_attached and format_of(connection, results) == len(migrations()):
+        is_current = is_attached and format_of(connection, results) == len(migrations())
+        if is_current and not find_leaks(connection):
             yield connection
             return
     with TemporaryDirectory() as folder, connect() as connection:
@@ -38,6 +41,7 @@ def open_results(results: Path) -> Iterator[Connection]:
         except duckdb.Error as error:
             raise unreadable(results) from error
         migrate(connection, format_of(connection, results))
+        remove_leaks(connection, find_leaks(connection))
         detach(connection)
         _attach(connection, copy)
         yield connection

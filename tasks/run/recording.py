@@ -19,12 +19,14 @@ def recorded(
     study: Study, flow_run_id: str | None, say: Callable[[str], None]
 ) -> Iterator[tuple[Run, Draft, Latest]]:
     """Yield a new run, its draft of the results, and what the latest results came from."""
+    addresses = [study.source.url, *study.source.path]
     with locked(study.results, say, study.runner.max_wait) as workspace:
         run = Run(study=study.name, flow_run_id=flow_run_id)
         try:
             history.enter_in_journal(workspace, run)
             with drafting(workspace, say) as draft:
                 latest, unrecorded = history.catch_up(draft, run)
+                draft.scrub(addresses)
                 for other in unrecorded:
                     say(f"Recording run {other.run_id} as {other.status}: {other.error}")
                     notify(study, other.status, other.error, say)
@@ -43,6 +45,7 @@ def recorded(
                 history.enter_in_journal(workspace, run)
                 with drafting(workspace, say) as draft:
                     history.catch_up(draft, run)
+                    draft.scrub(addresses)
                     history.publish(draft, run, study.keep_runs)
             notify(study, run.status, run.error, say)
             if failure is error:

@@ -9,6 +9,10 @@ from nestflow.tasks.errors import InputError
 REFERENCE = re.compile(r"env:([A-Za-z_][A-Za-z0-9_]*)")
 ADDRESS = re.compile(r"[A-Za-z][A-Za-z0-9+]+://")
 _READ_WHEN_USED = ("url", "query")
+_ADDRESS_IN_TEXT = re.compile(r"""://(\S*?)(?=['".,:)\]]*(?:\s|$))""")
+_QUERY = re.compile(r"[?#]|[&;]\w+=")
+_HOSTS = re.compile(r"(?:(?:\[[\w:.%]*\]|[^\[\]:,=&]*)(?::\d+)?(?:,|$))+")
+_HIDDEN = "…"
 
 
 def reveal(text: str) -> str:
@@ -54,11 +58,34 @@ def conceal(message: str, written: str) -> str:
 
 def without_secrets(text: str) -> str:
     """Drop the user, the password and the query string from each address in a text."""
-    # A password may hold an unescaped / or @, so everything up to the last @ goes.
-    text = re.sub(r"(?<=://)([^/@\s]*:\S*|[^/\s]*)@", "", text)
-    return re.sub(r"(://[^\s?]*)\?[^\s'\"]*", r"\1", text)
+    return _ADDRESS_IN_TEXT.sub(lambda found: f"://{_location(found[1])}", text)
 
 
 def shown(address: str) -> str:
     """Return an address, as written in the study file, in the form that may be stored."""
-    return without_secrets(address.replace(" ", "%20"))
+    if REFERENCE.fullmatch(address):
+        return address
+    if scheme := ADDRESS.match(address):
+        return scheme[0] + _location(re.sub(r"\s", "%20", address[scheme.end() :]))
+    return _HIDDEN
+
+
+def _location(address: str) -> str:
+    """Return the host and path of what follows ://, or nothing of it where they are in doubt.
+
+    People leave @, / and ? unescaped in passwords, and @ in queries, so URL parsers can't be
+    trusted to tell which part is which.
+    """
+    mark = _QUERY.search(address)
+    before, query = (address[: mark.start()], address[mark.start() :]) if mark else (address, "")
+    authority, slash, _ = before.partition("/")
+    if "@" in query:
+        if "=" not in query.partition("@")[0]:
+            # The mark is part of a password.
+            return _location(query.partition("@")[2])
+        if not _HOSTS.fullmatch(authority.rpartition("@")[2]) or (":" in authority and not slash):
+            return _HIDDEN
+    # Without a colon there is no password, and an @ after the first slash belongs to the path.
+    login = (before if ":" in authority else authority).rpartition("@")
+    location = before[len(login[0] + login[1]) :]
+    return location if _HOSTS.fullmatch(location.partition("/")[0]) else _HIDDEN

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from nestflow.tasks.errors import InputError, suggest
-from nestflow.tasks.sources.secrets import conceal, expand
+from nestflow.tasks.sources.secrets import conceal, expand, without_secrets
 from nestflow.tasks.study.consistency import contradictions
 from nestflow.tasks.study.fields import Section
 from nestflow.tasks.study.inputs import RiskFree, Source, describe
@@ -102,6 +102,8 @@ def _explain_toml(error: tomllib.TOMLDecodeError, text: str) -> str:
         advice = "Give each key and each [section] once."
     else:
         advice = 'Write key = value, with text in quotes ("fund"), and true or false in lower case.'
+    # A token may be anywhere in an address, and in a broken line nothing says where it ends.
+    written = re.sub(r"(?<=://).*|(?<=^url)\b.*", "…", written)
     return f"{error}, in {written[:100]!r}. {advice}"
 
 
@@ -120,7 +122,9 @@ def _explain(error: ValidationError, keys: dict[str, Any]) -> str:
     if fault["type"] == "missing":
         return f"[{section}] needs `{key}`. {about}"
     given = (keys[section] if section else keys).get(key)
-    written = json.dumps(given, default=str, ensure_ascii=False)[:100]
+    written = without_secrets(json.dumps(given, default=str, ensure_ascii=False))[:100]
+    if key == "url" and given:
+        written = "written that way"
     if isinstance(given, str) and re.fullmatch(r"[-\d.]+|true|false", given):
         about += " Write it without quotes."
     return f"{f'[{section}] ' if section else ''}`{key}` can't be {written}. {about}"
