@@ -41,10 +41,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         # Only now: this loads SciPy, which `run` should do after it has launched its server.
         from nestflow.tasks.errors import InputError, RunError
+        from nestflow.tasks.phrases import without_controls
 
         if not isinstance(error, InputError | RunError):
             raise
-        print(f"nestflow: {error}", file=sys.stderr)
+        print(f"nestflow: {without_controls(str(error))}", file=sys.stderr)
         return 1 if isinstance(error, RunError) else 2
 
 

@@ -1,6 +1,5 @@
 """`nestflow check`: read a study's input as a run would, and keep nothing."""
 
-import csv
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -19,6 +18,7 @@ from nestflow.tasks.ingest.files import name_of
 from nestflow.tasks.ingest.plausibility import lookalike_units
 from nestflow.tasks.ingest.queries import run
 from nestflow.tasks.phrases import counted, listed, printable, quoted
+from nestflow.tasks.report.csv_output import write_csv
 from nestflow.tasks.study import Study
 from nestflow.tasks.study.fields import literal_pattern
 
@@ -55,13 +55,12 @@ def write_stats(connection: Connection, out: TextIO) -> None:
     columns = [*keys, "n_replicates", "mean", "variance"]
     # Sums in a fixed order keep the last digit the same from run to run.
     connection.execute("set threads = 1")
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(columns)
     query = f"select {', '.join(columns)} from ({unit_stats}) order by all"
-    for *names, mean, variance in connection.execute(query).fetchall():
-        writer.writerow(
-            [*names, f"{mean + 0:.12g}", "" if variance is None else f"{variance:.12g}"]
-        )
+    lines = (
+        [*names, f"{mean + 0:.12g}", "" if variance is None else f"{variance:.12g}"]
+        for *names, mean, variance in connection.execute(query).fetchall()
+    )
+    write_csv(columns, lines, out)
 
 
 def describe(connection: Connection, study: Study, ingested: Ingested) -> list[str]:

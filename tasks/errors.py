@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from nest_core.errors import InputError
+from nestflow.tasks.phrases import without_controls
 
 __all__ = ["InputError", "RunError", "is_disk_full", "one_line", "suggest"]
 
@@ -16,7 +17,7 @@ class RunError(RuntimeError):
 
 def one_line(error: BaseException) -> str:
     """Return an error's message on one line, with its type if it wasn't foreseen."""
-    message = " ".join(str(error).split())
+    message = without_controls(" ".join(str(error).split()))
     is_foreseen = isinstance(error, InputError | RunError)
     return message if is_foreseen else f"{type(error).__name__}: {message[:500]}"
 

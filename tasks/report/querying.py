@@ -1,6 +1,5 @@
 """A user's query on the results, as a table, CSV or JSON."""
 
-import csv
 import json
 import math
 import re
@@ -13,6 +12,7 @@ from typing import Any, TextIO
 import duckdb
 
 from nestflow.tasks.errors import InputError
+from nestflow.tasks.report.csv_output import write_csv
 from nestflow.tasks.report.layout import text_table
 from nestflow.tasks.results.reading import open_results
 from nestflow.tasks.study import Study
@@ -21,8 +21,7 @@ from nestflow.tasks.study.protection import input_files, is_among
 Rows = Iterator[Sequence[Any]]
 _TABLE_ROWS = 1000
 _COPY_TARGET = re.compile(r"""(?i)\bto\s*(?:(['"])((?:(?!\1).|\1\1)*)\1|\s([\w.]+))""")
-_FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
-_NUMBER = re.compile(r"[-+]?\d+(\.\d+)?")
+_UNESCAPED_CONTROLS = re.compile(r"[\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 def refuse_overwriting(study: Study, query: str) -> None:
@@ -69,26 +68,15 @@ def _show(value: Any) -> str:
     return "NULL" if value is None else str(value)
 
 
-def _write_csv(names: list[str], rows: Rows, out: TextIO) -> None:
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerows(map(_defuse, row) for row in chain([names], rows))
-
-
-def _defuse(value: Any) -> Any:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    is_formula = isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value)
-    return f"'{value}" if is_formula else value
-
-
 def _write_json(names: list[str], rows: Rows, out: TextIO) -> None:
     if len(set(names)) < len(names):
         raise InputError("Two columns have one name, which JSON can't hold. Rename one with AS.")
     out.write("[")
     for index, row in enumerate(rows):
         record = dict(zip(names, map(_plain, row), strict=True))
-        out.write(
-            ("," if index else "") + "\n" + json.dumps(record, default=str, ensure_ascii=False)
-        )
+        text = json.dumps(record, default=str, ensure_ascii=False)
+        text = _UNESCAPED_CONTROLS.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+        out.write(("," if index else "") + "\n" + text)
     out.write("\n]\n")
 
 
@@ -104,6 +92,6 @@ def _plain(value: Any) -> Any:
 
 FORMATS: dict[str, Callable[[list[str], Rows, TextIO], None]] = {
     "table": _write_table,
-    "csv": _write_csv,
+    "csv": write_csv,
     "json": _write_json,
 }

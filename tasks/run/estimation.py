@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from nestflow.tasks.errors import InputError
+from nestflow.tasks.phrases import without_controls
 from nestflow.tasks.report.notebook import Display
 from nestflow.tasks.report.terminal import summarise
 from nestflow.tasks.results.reading import open_results
@@ -64,7 +65,7 @@ class Estimation:
             try:
                 return connection.execute(sql).df()
             except duckdb.Error as error:
-                raise InputError(f"The query failed. {error}") from None
+                raise InputError(f"The query failed. {without_controls(str(error))}") from None
 
     def plot(self, cohort: str | None = None) -> "Figure":
         """Plot both ends of a cohort's ranking, with intervals. The default is the largest."""
