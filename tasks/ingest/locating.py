@@ -1,6 +1,5 @@
 """From a section's `path` or `url` to files on this machine's disk."""
 
-import glob
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -11,7 +10,8 @@ from nestflow.tasks.ingest.layout import roles_of
 from nestflow.tasks.phrases import printable
 from nestflow.tasks.readers.table import fold
 from nestflow.tasks.sources.downloads import Downloads, Located
-from nestflow.tasks.sources.partitions import parts_in
+from nestflow.tasks.sources.local import local_files
+from nestflow.tasks.sources.partitions import short_name
 from nestflow.tasks.sources.postgres import fetch_rows
 from nestflow.tasks.sources.secrets import shown
 from nestflow.tasks.study import Source
@@ -34,7 +34,9 @@ def locate(
     files: dict[Path, Located] = {}
     for entry, found in matches.items():
         for file in found:
-            files.setdefault(file.path.resolve(), file)
+            first = files.setdefault(file.path.resolve(), file)
+            if (name := short_name(file.address)) != short_name(first.address) and "=" in name:
+                warnings.append(f"{name} is {short_name(first.address)} again, and counts once.")
         if found:
             continue
         written = str(entry) if isinstance(entry, Path) else shown(entry)
@@ -46,12 +48,8 @@ def locate(
     return list(files.values())
 
 
-def _local_files(pattern: Path, paths: list[Path], warnings: list[str]) -> list[Located]:
-    """Return the files that a pattern matched, or else the Parquet files of its folders."""
-    if not paths:
-        folders = filter(Path.is_dir, map(Path, sorted(glob.glob(str(pattern)))))  # noqa: PTH207
-        paths = [part for folder in folders for part in parts_in(folder, warnings)]
-    return [Located(path, printable(str(path))) for path in paths]
+def _local_files(pattern: Path, matches: list[Path], warnings: list[str]) -> list[Located]:
+    return [Located(path, printable(str(path))) for path in local_files(pattern, matches, warnings)]
 
 
 def _remote_files(entry: str, downloads: Downloads, warnings: list[str]) -> list[Located]:

@@ -52,7 +52,7 @@ def write_report(study: Study, out: Path | None, cohorts: Sequence[str] = ()) ->
 
 
 def _default_path(study: Study) -> Path:
-    """Return a name that is free or holds an earlier report. Any other page may be someone's data."""
+    """Return a name that is free or holds an earlier report. Any other page may be data."""
     paths = [study.results.with_suffix(ending) for ending in (".html", ".report.html")]
     for path in paths:
         if not is_input(study, path) and (not path.exists() or _is_report(path)):

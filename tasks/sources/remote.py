@@ -7,10 +7,10 @@ import glob
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from http import HTTPStatus
-from pathlib import Path, PurePosixPath
+from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
@@ -20,7 +20,8 @@ from nestflow.tasks.errors import InputError, is_disk_full
 from nestflow.tasks.phrases import printable
 from nestflow.tasks.readers import SourceChanging
 from nestflow.tasks.sources.downloads import Downloads, Located, SourceUnavailable, driver
-from nestflow.tasks.sources.partitions import choose_parts, short_name
+from nestflow.tasks.sources.listing import choose_parts, refuse_table_formats, without_scratch
+from nestflow.tasks.sources.partitions import short_name
 from nestflow.tasks.sources.secrets import reveal, shown
 
 _CONNECT_SECONDS = 30
@@ -133,16 +134,31 @@ def _from_s3(
 
 def _listing(files: Any, pattern: str, name: str, warnings: list[str]) -> dict[str, Any]:
     """Return the objects that a key, a glob or a folder of Parquet files stands for."""
-    is_glob = glob.has_magic(pattern)
-    found = files.glob(pattern, detail=True) if is_glob else files.find(pattern, detail=True)
+    # A key may hold brackets, so it is a glob only where nothing has that very name.
+    is_glob = "*" in pattern or not (found := files.find(pattern, detail=True))
+    if is_glob:
+        found = files.glob(pattern, detail=True) if glob.has_magic(pattern) else {}
     keys = sorted(k for k, each in found.items() if each["type"] == "file" and k[-1] != "/")
-    if not is_glob and keys != [pattern]:
-        inside = [key.removeprefix(f"{pattern}/") for key in keys]
-        parts = choose_parts(inside, name, warnings)
+    if keys == [pattern]:
+        return found
+    if is_glob:
+        keys = without_scratch(keys, pattern, warnings)
+    else:
+        parts = choose_parts((key.removeprefix(f"{pattern}/") for key in keys), name, warnings)
         if keys and not parts:
             raise InputError(f'{name} is a folder: name its files, as in "…/*.csv".')
         keys = [f"{pattern}/{part}" for part in parts]
+    refuse_table_formats(keys, partial(_names_in, files))
     return {key: found[key] for key in keys}
+
+
+def _names_in(files: Any, folder: PurePath) -> list[str]:
+    # A user's right to list may stop at their own prefix.
+    with suppress(FileNotFoundError, PermissionError):
+        return (
+            [PurePosixPath(key).name for key in files.ls(folder.as_posix())] if folder.name else []
+        )
+    return []
 
 
 def _version(found: dict[str, Any]) -> tuple[str, int]:

@@ -43,7 +43,7 @@ def _resolve_pattern(value: Any, info: ValidationInfo) -> Any:
     if not isinstance(value, str) or not isinstance(path, Path):
         return path
     with suppress(OSError):
-        if path.is_file():
+        if path.exists():
             return literal_pattern(path)
     return literal_pattern(_folder(info)) / Path(value).expanduser()
 

@@ -2,6 +2,7 @@
 
 import glob
 import io
+import os
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -72,8 +73,9 @@ class InputFile(Section):
             pattern: sorted(
                 path
                 for path in map(Path, glob.glob(str(pattern), recursive=True))  # noqa: PTH207
+                # Path.is_file would raise in a closed folder, which `ingest` reports.
                 # Excel keeps a lock file, ~$name.xlsx, beside an open workbook.
-                if path.is_file() and not path.name.startswith("~$")
+                if os.path.isfile(path) and not path.name.startswith("~$")  # noqa: PTH113
             )
             for pattern in self.path
             if isinstance(pattern, Path)

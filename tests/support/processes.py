@@ -1,6 +1,7 @@
 """Running nestflow as users do, in a process of its own."""
 
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,12 +9,25 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import pytest
+
 NESTFLOW = (sys.executable, "-P", "-m", "nestflow.flows.cli")
 
 
 def nestflow(*arguments, **more):
     command = [*NESTFLOW, *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, timeout=600, **more)
+
+
+def unprivileged(*arguments):
+    """Run nestflow bound by files' permissions, which root otherwise isn't."""
+    prefix = []
+    if os.geteuid() == 0:
+        if not shutil.which("setpriv"):
+            pytest.skip("install setpriv, or run the tests as another user than root")
+        prefix = ["setpriv", "--bounding-set=-dac_override,-dac_read_search"]
+    command = [*prefix, *NESTFLOW, *map(str, arguments)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=600)
 
 
 @contextmanager

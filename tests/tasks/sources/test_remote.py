@@ -76,6 +76,27 @@ def test_a_partitioned_folder_on_s3(bucket, reader):
     assert reader.rows() == [("a", 1.5), ("b", 1.5)]
 
 
+def test_an_s3_key_with_brackets_is_itself_before_it_is_a_glob(bucket, reader):
+    bucket.put("in/rows[1].csv", ROWS)
+    bucket.put("in/rows1.csv", b"unit,value\nc,3\n")
+    reader.read(bucket.path("in/rows[1].csv"))
+    assert reader.rows() == [("a", 1), ("b", 2)]
+    reader.read(bucket.path("in/rows[12].csv"))
+    assert reader.rows() == [("c", 3)]
+
+
+@pytest.mark.parametrize("log", ["_delta_log/0.json", "metadata/v1.metadata.json"])
+def test_an_s3_glob_reads_neither_scratch_nor_a_table_format(bucket, reader, log):
+    part = pd.DataFrame({"value": [1.5]}).to_parquet()
+    bucket.put("t/data/unit=a/0.parquet", part)
+    bucket.put("t/data/_temporary/unit=b/0.parquet", part)
+    assert reader.read(bucket.path("t/**/*.parquet")).rows_loaded == 1
+    bucket.put(f"t/{log}", b"{}")
+    for pattern in ("t/**/*.parquet", "t/data/unit=a"):
+        with pytest.raises(InputError, match="Delta"):
+            reader.read(bucket.path(pattern))
+
+
 @pytest.mark.parametrize(
     ("path", "words"),
     [
