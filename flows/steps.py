@@ -15,7 +15,7 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 from prefect.cache_policies import NO_CACHE
-from prefect.runtime import flow_run
+from prefect.runtime import flow_run, task_run
 from prefect.states import Completed, State
 
 from nestflow.flows.dispatch import task_workers
@@ -41,7 +41,13 @@ _SECONDS_BETWEEN_UPDATES = 2
     retry_condition_fn=lambda _task, _run, state: isinstance(state.data, SourceChanging),
 )
 def _step(title: str, call: partial[T]) -> T | State[None]:
-    done = call()
+    try:
+        done = call()
+    except SourceChanging as error:
+        # Prefect's pauses are fixed, so what a server asks for beyond them is waited out here.
+        for seconds in RETRY_SECONDS[task_run.run_count - 1 :][:1]:
+            time.sleep(max(0, error.retry_after - seconds))
+        raise
     return Completed(name="Cached") if call.func is steps.reuse_results else done
 
 

@@ -22,6 +22,9 @@ BATCH_CELLS = 3_000_000
 class SourceChanging(InputError):
     """An input is being written. Reading it again later may succeed."""
 
+    retry_after: float = 0
+    """The seconds that its server asks to be left alone for."""
+
 
 class Wanted(NamedTuple):
     """What the study expects of a table, which helps to find it in a file."""

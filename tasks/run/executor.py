@@ -46,8 +46,9 @@ class Executor:
             try:
                 return function(*arguments)
             except SourceChanging as error:
-                self.say(f"{error} Trying again in {seconds} s.")
-                time.sleep(seconds)
+                pause = max(seconds, error.retry_after)
+                self.say(f"{error} Trying again in {pause:.0f} s.")
+                time.sleep(pause)
         return function(*arguments)
 
     @contextmanager

@@ -12,8 +12,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from nestflow.tasks.errors import InputError, RunError
+from nestflow.tasks.errors import InputError, RunError, is_disk_full
 from nestflow.tasks.readers import SourceChanging
+
+CONNECT_SECONDS = 30
+READ_SECONDS = 120
 
 
 class SourceUnavailable(SourceChanging, RunError):
@@ -90,3 +93,21 @@ def driver(module: str, extra: str) -> Any:
         raise InputError(
             f"This source needs {module}. Install it with: pip install 'nestflow[{extra}]'"
         ) from None
+
+
+def broken_off(name: str, error: Exception) -> Exception:
+    """Return the error for a download that failed on the way."""
+    if is_disk_full(error):
+        return error
+    return SourceUnavailable(
+        f"The connection for {name} failed or was cut ({type(error).__name__}). "
+        "Run again once its server answers."
+    )
+
+
+def untrusted(name: str, variable: str) -> InputError:
+    """Return the error for a certificate that is refused, which no further try would mend."""
+    return InputError(
+        f"No secure connection to {name} could be made. If its certificate comes from your own "
+        f"authority, set {variable} to that authority's."
+    )

@@ -1,4 +1,4 @@
-"""Files on S3 and on web servers, through fsspec.
+"""Files at an address. Those on S3 come through fsspec.
 
 A library's own message may quote the address, password and all, so none is passed on.
 """
@@ -9,24 +9,27 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from http import HTTPStatus
 from pathlib import Path, PurePath, PurePosixPath
 from typing import Any
-from urllib.parse import unquote, urlsplit
 
 import fsspec
 
-from nestflow.tasks.errors import InputError, is_disk_full
+from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import printable
 from nestflow.tasks.readers import SourceChanging
-from nestflow.tasks.sources.downloads import Downloads, Located, SourceUnavailable, driver
+from nestflow.tasks.sources.downloads import (
+    CONNECT_SECONDS,
+    READ_SECONDS,
+    Downloads,
+    Located,
+    broken_off,
+    driver,
+    untrusted,
+)
 from nestflow.tasks.sources.listing import choose_parts, refuse_table_formats, without_scratch
 from nestflow.tasks.sources.partitions import short_name
 from nestflow.tasks.sources.secrets import reveal, shown
-
-_CONNECT_SECONDS = 30
-_READ_SECONDS = 120
-_MAY_PASS = (408, 425, 429, 500, 502, 503, 504)
+from nestflow.tasks.sources.web import fetch_url
 
 
 def fetch_files(entry: str, downloads: Downloads, warnings: list[str]) -> list[Located]:
@@ -36,59 +39,11 @@ def fetch_files(entry: str, downloads: Downloads, warnings: list[str]) -> list[L
     if scheme == "s3":
         return _from_s3(url, name, downloads, warnings, is_secret=url != entry)
     if scheme in ("http", "https"):
-        return [_from_web(url, name, downloads, is_secret=url != entry)]
+        return [fetch_url(url, name, downloads, is_secret=url != entry)]
     raise InputError(
         f"`path` can't be {name}: an address starts with s3://, https:// or http://. "
         "Give a PostgreSQL database as `url`."
     )
-
-
-def _from_web(url: str, name: str, downloads: Downloads, *, is_secret: bool) -> Located:
-    aiohttp = driver("aiohttp", "https")
-    limits = aiohttp.ClientTimeout(sock_connect=_CONNECT_SECONDS, sock_read=_READ_SECONDS)
-    files = fsspec.filesystem(
-        "https",
-        client_kwargs={"timeout": limits, "trust_env": True},
-        # Quoting a signed address afresh would spoil its signature.
-        encoded="%" in url and url.isascii() and " " not in url,
-        skip_instance_cache=True,
-    )
-    with _web_errors(name, aiohttp):
-        file = PurePosixPath(unquote(urlsplit(url).path)).name
-        if is_secret:
-            # The last part of the address may be the secret itself.
-            ending = re.search(r"(\.[a-z]{2,7}){0,2}$", file)
-            file = name.removeprefix("env:") + (ending[0] if ending else "")
-        # No header proves that a file is unchanged, so it is fetched every time.
-        copy = downloads.fetch(file, lambda to: files.get_file(url, str(to)))
-    return Located(copy, name, holder=downloads)
-
-
-@contextmanager
-def _web_errors(name: str, aiohttp: Any) -> Iterator[None]:
-    try:
-        yield
-    except FileNotFoundError:
-        raise InputError(f"The server has no file at {name}. Check `path`.") from None
-    except aiohttp.ClientResponseError as error:
-        status = error.status
-        phrase = HTTPStatus(status).phrase if status in list(HTTPStatus) else "nothing usable"
-        answer = f"The server answered {status}, {phrase}, for {name}."
-        if status in _MAY_PASS:
-            raise SourceUnavailable(f"{answer} Run again later.") from None
-        advice = "the user, password or token in " if status in (401, 403) else ""
-        raise InputError(f"{answer} Check {advice}the address.") from None
-    except aiohttp.ClientSSLError:
-        raise InputError(
-            f"No secure connection to {name} could be made. If its certificate comes from your "
-            "own authority, set SSL_CERT_FILE to that authority's."
-        ) from None
-    except ValueError:
-        raise InputError(
-            f"{name} is no valid address. In a password, write @ as %40 and / as %2F."
-        ) from None
-    except (aiohttp.ClientError, OSError, fsspec.FSTimeoutError) as error:
-        raise _broken_off(name, error) from None
 
 
 def _from_s3(
@@ -102,7 +57,7 @@ def _from_s3(
             f"{name} names no bucket. Write s3://BUCKET/KEY, and give credentials in "
             "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or an AWS profile."
         )
-    limits = {"connect_timeout": _CONNECT_SECONDS, "read_timeout": _READ_SECONDS}
+    limits = {"connect_timeout": CONNECT_SECONDS, "read_timeout": READ_SECONDS}
     files = fsspec.filesystem(
         "s3",
         # The run retries as a whole, and the library's own retries would multiply that.
@@ -180,19 +135,12 @@ def _s3_errors(name: str) -> Iterator[None]:
         raise InputError(
             f"Access to {name} was denied. Check {credentials}, and their right to list and read."
         ) from None
+    except (boto.SSLError, aiohttp.ClientSSLError):
+        raise untrusted(name, "AWS_CA_BUNDLE") from None
     except (*passing, aiohttp.ClientError, OSError, fsspec.FSTimeoutError) as error:
-        raise _broken_off(name, error) from None
+        raise broken_off(name, error) from None
     except (boto.BotoCoreError, boto.ClientError, ValueError) as error:
         raise InputError(
             f"{name} can't be read ({type(error).__name__}). Check {credentials}, and "
             "AWS_ENDPOINT_URL."
         ) from None
-
-
-def _broken_off(name: str, error: Exception) -> Exception:
-    if is_disk_full(error):
-        return error
-    return SourceUnavailable(
-        f"The connection for {name} failed or was cut ({type(error).__name__}). "
-        "Run again once its server answers."
-    )

@@ -37,11 +37,13 @@ class _Web(BaseHTTPRequestHandler):
         server = self.server
         server.asked.append(self.path)
         server.gate.wait()
+        if server.answers:
+            return self.answer(*server.answers.pop(0))
         body = server.files.get(self.path)
         status = server.statuses.pop(0) if server.statuses else 200 if body else 404
         if server.login and self.headers["Authorization"] != server.login:
             status = 401
-        self.answer(status, body if status == 200 else b"")
+        return self.answer(status, body if status == 200 else b"")
 
     def do_POST(self):
         server = self.server
@@ -52,8 +54,10 @@ class _Web(BaseHTTPRequestHandler):
             server.messages.append(message)
         self.answer(status, b"")
 
-    def answer(self, status, body):
+    def answer(self, status, body, headers=None):
         self.send_response(status)
+        for name, value in (headers or {}).items():
+            self.send_header(name, value)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body)
@@ -65,11 +69,12 @@ class _Web(BaseHTTPRequestHandler):
 def web_server(tls=None):
     """Serve `files` by path, keep what is posted in `messages`, and first answer `statuses`.
 
+    `answers`, each a status, a body and headers, come before all else.
     While `gate` is clear, a request for a file waits.
     """
     server = ThreadingHTTPServer(("127.0.0.1", 0), _Web)
     server.files, server.statuses, server.login = {}, [], None
-    server.asked, server.messages = [], []
+    server.asked, server.messages, server.answers = [], [], []
     server.gate = threading.Event()
     server.gate.set()
     # A client that was killed while it waited is no fault of the server's.

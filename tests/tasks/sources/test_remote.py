@@ -1,16 +1,22 @@
 """Reading from a real S3 server and a real web server."""
 
 import gzip
+import re
 import ssl
 import subprocess
+import time
 import uuid
+import zlib
 from base64 import b64encode
+from email.utils import formatdate
 
 import pandas as pd
 import pytest
 
+from nestflow.flows.cli import main
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.ingest import SourceChanging
+from support.lab import DirectLab
 from support.processes import nestflow
 from support.servers import PASSWORD, WRONG_PASSWORD, relay, s3_environment, web_server
 
@@ -182,8 +188,45 @@ def test_a_cut_web_download_may_be_retried_and_leaves_the_last_rows(web, reader)
     assert len(reader.rows()) == 2
 
 
-@pytest.mark.slow
-def test_https_trusts_only_a_known_authority(tmp_path, reader, monkeypatch):
+@pytest.mark.parametrize(
+    ("encoding", "pack"), [("gzip", gzip.compress), ("deflate", zlib.compress)]
+)
+def test_a_compressed_body_counts_only_if_it_ends(web, reader, encoding, pack):
+    body, headers = pack(MANY_ROWS), {"Content-Encoding": encoding}
+    web.answers = [(200, body, headers), (200, body[: len(body) // 2], headers)]
+    path = f'path = "http://127.0.0.1:{web.port}/one.csv"'
+    assert reader.read(path).rows_loaded == 100_002
+    with pytest.raises(SourceChanging, match="was cut"):
+        reader.read(path)
+
+
+def test_a_part_is_not_taken_for_the_file(web, reader):
+    web.answers = [(206, ROWS, {"Content-Range": f"bytes 0-18/{size}"}) for size in (19, 99)]
+    path = f'path = "http://127.0.0.1:{web.port}/one.csv"'
+    assert reader.read(path).rows_loaded == 2
+    with pytest.raises(SourceChanging, match="206, Partial Content"):
+        reader.read(path)
+
+
+def test_a_redirect_keeps_its_signature(web, reader):
+    signed = "/store/a%3Ab.csv?credential=a%2Fb%7E&signature=c%3D"
+    web.answers, web.files[signed] = [(302, b"", {"Location": signed})], ROWS
+    assert reader.read(f'path = "http://127.0.0.1:{web.port}/one.csv"').rows_loaded == 2
+
+
+def test_a_run_pauses_as_long_as_the_server_asks(web, tmp_path, capsys):
+    path = f"http://127.0.0.1:{web.port}/one.csv"
+    lab = DirectLab(tmp_path).describe("", 'unit = "unit"\nvalue = "value"\n', path)
+    tomorrow = formatdate(time.time() + 86_400, usegmt=True)
+    web.answers = [(429, b"", {"Retry-After": pause}) for pause in ("2", tomorrow)]
+    assert main(["run", str(lab.study), "--direct"]) == 1
+    assert re.search(r"again in 2 s.*a pause of 86,\d{3} s", capsys.readouterr().err, re.S)
+    assert len(web.asked) == 2
+
+
+@pytest.fixture
+def tls(tmp_path):
+    """A server's side of TLS, with a certificate that it signed itself."""
     pem = tmp_path / "loopback.pem"
     request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
     try:
@@ -192,6 +235,19 @@ def test_https_trusts_only_a_known_authority(tmp_path, reader, monkeypatch):
         pytest.skip("install openssl, which makes the server's certificate")
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(pem)
+    return tls
+
+
+def test_a_bad_s3_certificate_is_not_retried(bucket, reader, tls, monkeypatch):
+    with web_server(tls) as web:
+        monkeypatch.setenv("AWS_ENDPOINT_URL", f"https://127.0.0.1:{web.port}")
+        with pytest.raises(InputError, match="AWS_CA_BUNDLE") as raised:
+            reader.read(bucket.path("one.csv"))
+    assert not isinstance(raised.value, SourceChanging)
+
+
+@pytest.mark.slow
+def test_https_trusts_only_a_known_authority(tmp_path, reader, tls, monkeypatch):
     with web_server(tls) as web:
         web.files["/one.csv"] = ROWS
         path = f'path = "https://127.0.0.1:{web.port}/one.csv"'
@@ -200,7 +256,7 @@ def test_https_trusts_only_a_known_authority(tmp_path, reader, monkeypatch):
         assert not isinstance(raised.value, SourceChanging)
         study = tmp_path / "study.toml"
         study.write_text(f'[source]\n{path}\nunit = "unit"\nvalue = "value"')
-        monkeypatch.setenv("SSL_CERT_FILE", str(pem))
+        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "loopback.pem"))
         checked = nestflow("check", study)
     assert checked.returncode == 0, checked.stderr
     assert "2 units" in checked.stdout
