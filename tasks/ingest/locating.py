@@ -23,7 +23,9 @@ def locate(
     """Return the files to read, each once, having copied those that are elsewhere."""
     if settings.url and not settings.path:
         choose = partial(_needed_columns, settings, family)
-        return [fetch_rows(settings.url, settings.table, settings.query, choose, downloads)]
+        return [
+            fetch_rows(settings.url, settings.table, settings.query, choose, downloads, warnings)
+        ]
     local = settings.matches()
     matches = {
         entry: _local_files(entry, local[entry], warnings)

@@ -30,10 +30,12 @@ _DEFAULTS = {
 # The same rows give the same text, in the same order, whatever the server's own settings.
 _SETTINGS = (
     "set local datestyle = iso; set local extra_float_digits = 3; "
+    "set local max_parallel_workers_per_gather = 0; set local bytea_output = hex; "
     "set local synchronize_seqscans = off; set local lock_timeout = '2min'"
 )
-_CASTS = {16: "::text", 790: "::numeric"}
-"""By type id: a boolean would come as t or f, and money with its symbol."""
+_CASTS = {16: "{}::text", 790: "{}::numeric", 1186: "extract(epoch from {})::float8"}
+"""By type id: a boolean would come as t or f, money with its symbol, and an interval in words."""
+_TIMESTAMPTZ = 1184
 _REFUSALS = {
     "password|authentication": "refused the user or password. Check them in `url`",
     "database .* does not exist": "has no such database. Check its name in `url`",
@@ -47,7 +49,12 @@ _MALFORMED = (
 
 
 def fetch_rows(
-    url: str, table: str | None, query: str | None, choose: Chooser, downloads: Downloads
+    url: str,
+    table: str | None,
+    query: str | None,
+    choose: Chooser,
+    downloads: Downloads,
+    warnings: list[str],
 ) -> Located:
     """Return a copy of the rows as they are at one moment, every cell as text."""
     psycopg, name = driver("psycopg", "postgres"), printable(shown(url))
@@ -58,7 +65,8 @@ def fetch_rows(
             try:
                 connection.execute(_SETTINGS)
                 rows = _relation(connection, table) if table else _subquery(reveal(query or ""))
-                _copy(connection, rows, choose, path)
+                if zoned := _copy(connection, rows, choose, path):
+                    warnings.extend(_unchosen_zone(connection, zoned))
             except psycopg.Error as error:
                 raise _explained(psycopg, error, name, f"{url} {query}") from None
 
@@ -110,19 +118,31 @@ def _subquery(query: str) -> str:
     return "(\n" + query.rstrip("; \t\r\n") + "\n)"
 
 
-def _copy(connection: Any, rows: str, choose: Chooser, path: Path) -> None:
+def _copy(connection: Any, rows: str, choose: Chooser, path: Path) -> list[str]:
+    """Write the chosen columns, and return the names of those that depend on the time zone."""
     # A prepared statement is a single one, so none can follow it to end the read-only transaction.
     columns = connection.execute(f"select * from {rows} as q where false", prepare=True).description
     if not columns:
         raise InputError("The query gives no columns.")
     chosen = choose([column.name for column in columns])
     aliases = ", ".join(f"c{index}" for index in range(len(columns)))
-    cells = ", ".join(f"c{index}{_CASTS.get(columns[index].type_code, '')}" for index in chosen)
+    cells = ", ".join(_CASTS.get(columns[i].type_code, "{}").format(f"c{i}") for i in chosen)
     statement = f"copy (select {cells} from {rows} as q ({aliases})) to stdout (format csv)"
     schema = pa.schema([(columns[index].name, pa.string()) for index in chosen])
     with connection.cursor().copy(statement) as lines, parquet.ParquetWriter(path, schema) as out:
         for batch in _batches(lines):
             out.write_table(_parsed(batch, schema))
+    return [columns[index].name for index in chosen if columns[index].type_code == _TIMESTAMPTZ]
+
+
+def _unchosen_zone(connection: Any, columns: list[str]) -> Iterator[str]:
+    """Name the zone that decides which day an instant is in, unless the user chose it."""
+    query = "select setting from pg_settings where name = 'TimeZone' and source <> 'client'"
+    for (zone,) in connection.execute(query):
+        yield (
+            f"The times in {listed(columns)} were read in the server's time zone, {quoted(zone)}. "
+            "To confirm or change that, set PGTZ, or add ?options=-cTimeZone%3DZONE to `url`."
+        )
 
 
 def _batches(lines: Iterable[bytes]) -> Iterator[bytearray]:

@@ -134,3 +134,36 @@ def test_a_cut_or_absent_server_may_be_retried_and_leaves_the_last_rows(
     with pytest.raises(SourceChanging, match="can't be reached"):
         reader.read(TABLE)
     assert len(reader.rows()) == 3
+
+
+def test_the_zone_that_decides_the_day_is_named_until_it_is_chosen(
+    database, postgres_port, reader, monkeypatch
+):
+    rows = query("select 'a' as unit, 1 as value, timestamptz '2024-01-31 20:00Z' as at")
+    columns = 'unit = "unit"\nvalue = "value"\ntime = "at"'
+    monkeypatch.delenv("PGTZ", raising=False)
+    database.execute("alter database postgres set timezone = 'Asia/Tokyo'")
+    try:
+        [warning] = reader.read(rows, columns).warnings
+    finally:
+        database.execute("alter database postgres reset timezone")
+    assert '"at"' in warning and '"Asia/Tokyo"' in warning
+    assert reader.rows("text", "times") == [("2024-02-01 05:00:00+09",)]
+    monkeypatch.setenv("WAREHOUSE", postgres_url(postgres_port) + "?options=-cTimeZone%3DUTC")
+    assert not reader.read(rows, columns).warnings
+    assert reader.rows("text", "times") == [("2024-01-31 20:00:00+00",)]
+
+
+def test_a_server_that_favours_parallel_plans_gives_the_rows_in_order(
+    database, postgres_port, reader, monkeypatch
+):
+    database.execute("truncate scores; insert into scores select 'a', generate_series(1, 100000)")
+    free = ("parallel_setup_cost", "parallel_tuple_cost", "min_parallel_table_scan_size")
+    monkeypatch.setenv("PGOPTIONS", " ".join(f"-c{setting}=0" for setting in free))
+    reader.read(TABLE)
+    assert reader.rows("count(*) filter (line = value)", "measurements") == [(100_000,)]
+
+
+def test_an_interval_is_its_seconds(database, reader):
+    reader.read(query("select 'a' as unit, interval '1 min 1.5 s' as value"))
+    assert reader.rows() == [("a", 61.5)]
