@@ -1,19 +1,19 @@
 """One study under `serve`: its deployment, and its runs, one at a time."""
 
+import asyncio
 import os
 import time
 from datetime import UTC, datetime, timedelta
 from typing import Any
 from uuid import UUID
-from zoneinfo import ZoneInfo
 
-from cronsim import CronSim
+from prefect import schedules
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.client.schemas.objects import FlowRun
 from prefect.client.schemas.sorting import FlowRunSort
 from prefect.exceptions import ObjectNotFound
-from prefect.schedules import Cron
+from prefect.server.schemas.schedules import CronSchedule
 from prefect.settings import get_current_settings
 from prefect.states import Cancelled, Crashed, Pending
 from prefect.types.entrypoint import EntrypointType
@@ -25,17 +25,11 @@ from nestflow.flows.study import run_study
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.notify import notify
 from nestflow.tasks.study import Schedule, Study, load_study
+from nestflow.tasks.study.cron import read_cron
 
 _CATCH_UP = "catch-up"
 _STALL_SECONDS = 60
 _UNFINISHED = ["PENDING", "RUNNING", "CANCELLING"]
-_CRON_WORDS = {
-    "@hourly": "0 * * * *",
-    "@daily": "0 0 * * *",
-    "@weekly": "0 0 * * 0",
-    "@monthly": "0 0 1 * *",
-    "@yearly": "0 0 1 1 *",
-}
 
 
 class ServedStudy:
@@ -114,7 +108,7 @@ class ServedStudy:
         deployment: Any = run_study.to_deployment(
             name=self._name,
             parameters={"path": str(study.path)},
-            schedules=[Cron(schedule.cron, timezone=schedule.timezone)] if schedule else [],
+            schedules=[prefect_schedule(schedule)] if schedule else [],
             paused=paused,
             concurrency_limit=None,
             entrypoint_type=EntrypointType.MODULE_PATH,
@@ -205,11 +199,15 @@ class ServedStudy:
 
 def was_due(schedule: Schedule, since: datetime, now: datetime) -> bool:
     """Tell whether a scheduled time lies after `since` and not after `now`."""
-    fields = _CRON_WORDS.get(schedule.cron, schedule.cron).split()
-    # Prefect takes seconds as a sixth field, and cronsim as a first.
-    expression = " ".join(fields[5:] + fields[:5])
-    start = datetime.fromtimestamp(since.timestamp(), ZoneInfo(schedule.timezone))
-    return next(CronSim(expression, start), now + timedelta(1)) <= now
+    # Prefect's own calendar, since it decides what becomes of a time that a clock change skips.
+    calendar = CronSchedule(**read_cron(schedule.cron)._asdict(), timezone=schedule.timezone)
+    return bool(asyncio.run(calendar.get_dates(1, since + timedelta(microseconds=1), now)))
+
+
+def prefect_schedule(schedule: Schedule) -> schedules.Schedule:
+    """Return the schedule that Prefect is given."""
+    plain = read_cron(schedule.cron)
+    return schedules.Cron(plain.cron, timezone=schedule.timezone, day_or=plain.day_or)
 
 
 def run_environment() -> dict[str, str]:

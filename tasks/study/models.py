@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import available_timezones
 
-from cronsim import CronSim, CronSimError
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from nestflow.tasks.errors import suggest
 from nestflow.tasks.families import FAMILIES, Binding
+from nestflow.tasks.study.cron import read_cron
 from nestflow.tasks.study.fields import (
     Cells,
     Count,
@@ -25,7 +25,6 @@ from nestflow.tasks.study.inputs import RiskFree, Source
 
 UNSAFE_IN_NAME = re.compile(r'[\x00-\x1f\x7f/\\:*?"<>|%&]|^[. ]|[. ]$')
 """What a file system, or Prefect in a deployment's name, refuses."""
-_CRON_WORDS = ("@hourly", "@daily", "@weekly", "@monthly", "@yearly")
 
 
 class Model(Section):
@@ -110,15 +109,11 @@ class Schedule(Section):
     @field_validator("cron")
     @classmethod
     def _is_cron(cls, cron: str) -> str:
-        fields = cron.split()
-        # Prefect takes seconds as a sixth field, and cronsim as a first.
-        expression = " ".join(fields[5:] + fields[:5])
         try:
-            if cron not in _CRON_WORDS:
-                CronSim(expression, datetime(2000, 1, 1))
-        except CronSimError as error:
+            read_cron(cron)
+        except ValueError as error:
             raise ValueError(
-                f'[schedule] "{cron}" is no cron expression ({str(error).lower()}). Give the '
+                f'[schedule] "{cron}" is no cron expression ({error}). Give the '
                 'minute, hour, day, month and weekday, such as "0 6 * * *" for 06:00 each day.'
             ) from None
         return cron
