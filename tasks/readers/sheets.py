@@ -1,7 +1,7 @@
 """A grid of cells that is held whole, as a workbook's sheet or a web page's table is."""
 
 from collections.abc import Callable, Collection, Sequence
-from datetime import date
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from nestflow.tasks.phrases import listed, quoted
 from nestflow.tasks.readers.header import SAMPLE_ROWS, has_number
 from nestflow.tasks.readers.levels import find_heading, one_block
 from nestflow.tasks.readers.sections import FirstTable
+from nestflow.tasks.readers.spelling import spell
 from nestflow.tasks.readers.table import Batches, Table, Wanted, fold, make_batch
 from nestflow.tasks.study import InputFile
 
@@ -40,7 +41,9 @@ def open_sheet(values: Grid, place: str, settings: InputFile, wanted: Wanted) ->
         names + [""] * (len(top[0]) - len(names)),
         f"{place}, data from row {first + 1}",
         read,
-        has_native_numbers=any(type(v) is float and v % 1 for row in values for v in row),
+        has_native_numbers=any(
+            type(v) is timedelta or (type(v) is float and v % 1) for row in values for v in row
+        ),
     )
     return one_block(table, heading, settings, wanted)
 
@@ -76,12 +79,4 @@ def _score(rows: list[list[str]], wanted: Wanted) -> tuple[int, int]:
 
 
 def _as_text(rows: Grid) -> list[list[str]]:
-    return [list(map(_text, row)) for row in rows]
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float):
-        return str(int(value)) if value.is_integer() and abs(value) < 1e18 else repr(value)
-    if isinstance(value, bool):
-        return str(value).upper()
-    return value.isoformat() if isinstance(value, date) else str(value).strip()
+    return [list(map(spell, row)) for row in rows]

@@ -26,7 +26,11 @@ _BLOCK_BYTES = 2**20
 _WESTERN_SAMPLE_BLOCKS = 256
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{4}|[\xc2-\xc5][\x80-\xbf]|\xe2\x80[\x80-\xbf]")
 """A whole word beyond ASCII, as in Cyrillic or Asian code pages, or a piece of UTF-8."""
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh91AY": bz2, b"\xfd7zXZ": lzma}
+_PACKERS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip,
+    rb"BZh[1-9](1AY&|\x17rE8)": bz2,
+    rb"\xfd7zXZ": lzma,
+}
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -139,10 +143,13 @@ def unpacked(path: Path) -> Iterator[Any]:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 stream = stack.enter_context(archive.open(_only_member(archive)))
             for magic, packer in _PACKERS.items():
-                if head.startswith(magic):
+                if re.match(magic, head):
                     stream = stack.enter_context(packer.open(stream))
             yield stream
-        except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile) as e:
+        except (EOFError, OSError, zlib.error, lzma.LZMAError, zipfile.BadZipFile) as e:
+            # gzip and bzip2 report damage as an OSError that has no number.
+            if getattr(e, "errno", None):
+                raise
             raise InputError(
                 f"The archive is cut short or damaged ({e}). Download or write it again."
             ) from None

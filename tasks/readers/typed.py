@@ -1,9 +1,11 @@
 """Files with named, typed columns: Parquet, DuckDB and SQLite. A row's line is its rank."""
 
 import sqlite3
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import duckdb
 import numpy as np
@@ -14,6 +16,7 @@ from nestflow import sql
 from nestflow.tasks.database import connect
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import listed, printable, quoted
+from nestflow.tasks.readers.spelling import is_duration, spell, spell_column
 from nestflow.tasks.readers.table import (
     BATCH_CELLS,
     Batches,
@@ -26,16 +29,25 @@ from nestflow.tasks.readers.table import (
 
 def open_parquet(path: Path) -> Table:
     """Open a Parquet file."""
-    with _explained(), path.open("rb") as stream:
-        schema = parquet.ParquetFile(stream).schema_arrow
+
+    def opened(**options: Any) -> parquet.ParquetFile:
+        # In nanoseconds, which is the default, Spark's times wrap round after the year 2262.
+        source = pa.OSFile(str(path))
+        return parquet.ParquetFile(source, coerce_int96_timestamp_unit="us", **options)
+
+    with _explained(), opened() as file:
+        schema = file.schema_arrow
+    if any(b"pandas.period" in (field.metadata or {}).values() for field in schema):
+        # Until pandas has registered this type, Arrow gives its bare numbers.
+        import_module("pandas.core.arrays.arrow.extension_types")
 
     def read(used: Collection[int]) -> Batches:
-        with _explained(), parquet.ParquetFile(pa.OSFile(str(path))) as file:
+        with _explained(), opened() as file:
             names = [schema.names[index] for index in used]
             batches = file.iter_batches(_batch_rows(used), columns=list(dict.fromkeys(names)))
             yield from _numbered(([batch[name] for name in names] for batch in batches), used)
 
-    return Table(schema.names, "Parquet", read, has_native_numbers=_has_fractions(schema))
+    return _typed_table(schema, "Parquet", read)
 
 
 def open_arrow(data: pa.Table, form: str) -> Table:
@@ -46,7 +58,7 @@ def open_arrow(data: pa.Table, form: str) -> Table:
             batches = data.select(list(used)).to_batches(_batch_rows(used))
             yield from _numbered((batch.columns for batch in batches), used)
 
-    return Table(data.column_names, form, read, has_native_numbers=_has_fractions(data.schema))
+    return _typed_table(data.schema, form, read)
 
 
 def open_duckdb(path: Path, choice: str | None) -> Table:
@@ -66,14 +78,28 @@ def open_duckdb(path: Path, choice: str | None) -> Table:
         schema = database.sql(f"from {relations[name]}").limit(0).to_arrow_table().schema
 
     def read(used: Collection[int]) -> Batches:
-        columns = ", ".join(f"{sql.identifier(schema.names[index])}::varchar" for index in used)
+        fields = [schema.field(index) for index in used]
+        if zoned := [field for field in fields if getattr(field.type, "tz", None)]:
+            table.warnings.append(
+                f"The times in {listed([field.name for field in zoned])} were read in this "
+                f"machine's time zone, {quoted(zoned[0].type.tz)}. To fix one, read a view that "
+                "converts them with AT TIME ZONE."
+            )
         with _explained(), connect(path, read_only=True) as database:
-            query = f"select {columns} from {relations[name]}"
+            query = f"select {', '.join(map(_selected, fields))} from {relations[name]}"
             batches = database.sql(query).to_arrow_reader(_batch_rows(used))
             yield from _numbered((batch.columns for batch in batches), used)
 
-    form = f"table {quoted(name)} of a DuckDB file"
-    return Table(schema.names, form, read, has_native_numbers=_has_fractions(schema))
+    table = _typed_table(schema, f"table {quoted(name)} of a DuckDB file", read)
+    return table
+
+
+def _selected(field: pa.Field) -> str:
+    """Leave it to DuckDB to spell the types that Arrow has no match for, or no need to."""
+    kind, name = field.type, sql.identifier(field.name)
+    is_plain_time = pa.types.is_timestamp(kind) and not kind.tz
+    is_kept = _is_fraction(kind) or is_plain_time or is_duration(kind) or pa.types.is_binary(kind)
+    return name if is_kept else f"{name}::varchar"
 
 
 def open_sqlite(path: Path, choice: str | None) -> Table:
@@ -109,7 +135,7 @@ def _from_sqlite(cells: tuple[object, ...]) -> pa.Array:
         return pa.array(cells)
     except (pa.ArrowInvalid, pa.ArrowTypeError):
         # SQLite lets one column mix numbers and text.
-        return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
+        return pa.array([None if cell is None else spell(cell) for cell in cells], pa.string())
 
 
 def choose_table(names: list[str], choice: str | None) -> str:
@@ -126,22 +152,19 @@ def choose_table(names: list[str], choice: str | None) -> str:
 def _numbered(batches: Iterable[list[pa.Array]], used: Collection[int]) -> Batches:
     done = 0
     for columns in batches:
-        cells = dict(zip(used, map(_as_text, columns), strict=True))
+        cells = dict(zip(used, map(spell_column, columns), strict=True))
         yield make_batch(cells, np.arange(len(columns[0])) + done + 1)
         done += len(columns[0])
 
 
-def _as_text(column: pa.Array) -> pa.Array:
-    if isinstance(column, pa.ExtensionArray) and column.type.extension_name == "pandas.period":
-        return pa.array(column.to_pandas().astype("string"), pa.string())
-    if isinstance(column, pa.ExtensionArray) or pa.types.is_nested(column.type):
-        cells = column.to_pylist()
-        return pa.array([None if cell is None else str(cell) for cell in cells], pa.string())
-    return column.cast(pa.string())
+def _typed_table(schema: pa.Schema, form: str, read: Callable[[Collection[int]], Batches]) -> Table:
+    form += ", durations in seconds" * any(map(is_duration, schema.types))
+    has_fractions = any(_is_fraction(kind) or is_duration(kind) for kind in schema.types)
+    return Table(schema.names, form, read, has_native_numbers=has_fractions)
 
 
-def _has_fractions(schema: pa.Schema) -> bool:
-    return any(pa.types.is_floating(kind) or pa.types.is_decimal(kind) for kind in schema.types)
+def _is_fraction(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_floating(kind) or pa.types.is_decimal(kind))
 
 
 def _batch_rows(used: Collection[int]) -> int:

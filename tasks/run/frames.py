@@ -10,6 +10,7 @@ import pyarrow.parquet as pq
 
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import quoted
+from nestflow.tasks.readers.spelling import spell
 
 
 def write_frame(frame: Any, path: Path) -> list[str]:
@@ -66,4 +67,4 @@ def _from_series(column: Any) -> Any:
     if kind is not None and not isinstance(kind, pa.BaseExtensionType):
         return array
     # Mixed objects, periods and intervals are read as text, as they would be from a CSV file.
-    return pa.array(list(map(str, column)), pa.string(), mask=column.isna().to_numpy())
+    return pa.array(list(map(spell, column)), pa.string(), mask=column.isna().to_numpy())
