@@ -17,6 +17,7 @@ from nestflow.tasks.phrases import counted
 from nestflow.tasks.readers.dialect import DELIMITERS, Dialect, sniff, unescaped
 from nestflow.tasks.readers.header import extent
 from nestflow.tasks.readers.levels import one_block
+from nestflow.tasks.readers.limits import MAX_LINE_BYTES
 from nestflow.tasks.readers.sections import CUT_SHORT, FirstTable
 from nestflow.tasks.readers.table import Batches, Table, Wanted, make_batch
 from nestflow.tasks.readers.text import TextFile, chunks, without_marks
@@ -24,7 +25,6 @@ from nestflow.tasks.study import InputFile
 
 _TOO_MANY = "the row has more cells than the header (is a delimiter in a cell unquoted?)"
 _TOO_FEW = "the row has fewer cells than the header"
-_MAX_LINES_IN_CELL = 1000
 
 
 def open_delimited(file: TextFile, settings: InputFile, wanted: Wanted) -> Table:
@@ -55,6 +55,7 @@ class _Parser:
     pads_short_rows: bool
     warnings: list[str]
     padded_lines: list[int] = field(default_factory=list)
+    is_past_limit: bool = False
 
     def batches(self, file: TextFile) -> Batches:
         line = self.dialect.skip + 1
@@ -74,12 +75,14 @@ class _Parser:
         """Extend a chunk that ends inside a quoted cell, and remove what Arrow would misread."""
         if self.dialect.has_row_names:
             chunk = unescaped(chunk)
-        pieces = [chunk]
+        pieces, added = [chunk], 0
         if '"' in chunk and chunk.count('"') % 2:
-            for line in islice(text, _MAX_LINES_IN_CELL):
+            for line in text:
                 pieces.append(line)
-                if line.count('"') % 2:
+                added += len(line)
+                if line.count('"') % 2 or added > MAX_LINE_BYTES:
                     break
+        self.is_past_limit = added > MAX_LINE_BYTES
         chunk = without_marks("".join(pieces))
         mark = self.dialect.delimiter
         if mark == " ":
@@ -103,6 +106,11 @@ class _Parser:
             heights[~is_regular] += np.array([row.text.count("\n") for row in odd], np.int64)
         lines = first_line + np.cumsum(heights) - heights
         if has_quotes and not (is_regular[-1] and heights[-1] == 1):
+            if self.is_past_limit:
+                raise InputError(
+                    f"The quoted cell on line {lines[-1]:,} is longer than the limit of "
+                    f"{MAX_LINE_BYTES >> 20} MiB. Shorten it, or remove its quote if that is stray."
+                )
             raise InputError(
                 f"The quote that opens on line {lines[-1]:,} never closes, so the file may be "
                 "half written. Close or remove the quote."

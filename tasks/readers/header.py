@@ -25,7 +25,7 @@ def filled(row: Row) -> int:
 
 def has_number(row: Row) -> bool:
     """Return whether any cell is a number or a date in digits."""
-    return any(map(is_numeric, row))
+    return any(map(is_numeric, filter(None, row)))
 
 
 def find_header(

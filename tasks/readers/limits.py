@@ -8,6 +8,11 @@ MAX_EXPANSION = 200
 FREE_EXPANSION_BYTES = 64 * 2**20
 """An archive may always expand to this size."""
 MAX_SHEET_CELLS = 50_000_000
+FREE_SHEET_CELLS = 12_000_000
+"""A file's sheets may always span this many cells, which allows for a stray one in the last row."""
+MAX_SPARSENESS = 20
+LONG_CELL = 200
+"""The bytes of a cell beyond this many count as long text."""
 
 
 def check_line(size: int) -> None:
@@ -34,4 +39,24 @@ def check_expansion(expanded: int, packed: int) -> None:
         raise InputError(
             f"It expands to over {MAX_EXPANSION} times its size, which is the limit. "
             "If it is real data, unpack it or save it as CSV first."
+        )
+
+
+def check_area(spanned: int, written: int, corner: str) -> None:
+    """Refuse sheets whose rectangles, which are held whole, are too large or mostly empty."""
+    limit = min(MAX_SHEET_CELLS, max(FREE_SHEET_CELLS, MAX_SPARSENESS * written))
+    if spanned > limit:
+        raise InputError(
+            f"With the one that reaches {corner}, its tables span {spanned:,} cells, past the "
+            f"limit of {limit:,} for a file with {written:,} written. Delete the stray cells and "
+            "unused tables, or save it as CSV."
+        )
+
+
+def check_long_text(size: int, packed: int) -> None:
+    """Refuse long text that a file holds once and repeats in too many cells."""
+    if size > max(FREE_EXPANSION_BYTES, MAX_EXPANSION * packed):
+        raise InputError(
+            f"Its cells of long text expand to over {MAX_EXPANSION} times its size, which is the "
+            "limit. Shorten them, or leave that column out."
         )

@@ -11,6 +11,7 @@ from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import listed, quoted
 from nestflow.tasks.readers.header import SAMPLE_ROWS, has_number
 from nestflow.tasks.readers.levels import find_heading, one_block
+from nestflow.tasks.readers.limits import LONG_CELL, check_long_text
 from nestflow.tasks.readers.sections import FirstTable
 from nestflow.tasks.readers.spelling import spell
 from nestflow.tasks.readers.table import Batches, Table, Wanted, fold, make_batch
@@ -18,19 +19,32 @@ from nestflow.tasks.study import InputFile
 
 Grid = Sequence[Sequence[Any]]
 """Rows of one length."""
+_LONGEST_GAP = 100
+"""More blank rows in a run say no more about where a table ends."""
 
 
-def open_sheet(values: Grid, place: str, settings: InputFile, wanted: Wanted) -> Table:
-    """Find the table in a grid. `place` says where the grid is, for users."""
+def is_blank(row: Sequence[Any]) -> bool:
+    """Tell whether a row holds nothing. A zero is something."""
+    return row.count("") == len(row)
+
+
+def open_sheet(values: Grid, place: str, size: int, settings: InputFile, wanted: Wanted) -> Table:
+    """Find the table in a grid from a file of `size` bytes. `place` says where it is, for users."""
     top = _as_text(values[: SAMPLE_ROWS + (settings.header_row or 0)])
     heading = find_heading(top, range(1, len(top) + 1), settings, wanted)
     first = heading.data
+    kept = _without_long_gaps(values, first)
 
     def batches() -> Batches:
-        columns = _as_text(list(zip(*values[first:], strict=True)))
-        if columns:
-            cells = {index: pa.array(column, pa.string()) for index, column in enumerate(columns)}
-            yield make_batch(cells, np.arange(first, len(values)) + 1)
+        cells, long_text = {}, 0
+        for index, column in enumerate(zip(*(values[row] for row in kept), strict=True)):
+            texts = column if is_blank(column) else list(map(spell, column))
+            if max(map(len, texts)) > LONG_CELL:
+                long_text += sum(max(0, len(text) - LONG_CELL) for text in texts)
+                check_long_text(long_text, size)
+            cells[index] = pa.array(texts, pa.string())
+        if cells:
+            yield make_batch(cells, kept + 1)
 
     def read(_used: Collection[int]) -> Batches:
         titles = [cell for row in top[: heading.top] for cell in row if cell]
@@ -41,11 +55,20 @@ def open_sheet(values: Grid, place: str, settings: InputFile, wanted: Wanted) ->
         names + [""] * (len(top[0]) - len(names)),
         f"{place}, data from row {first + 1}",
         read,
-        has_native_numbers=any(
-            type(v) is timedelta or (type(v) is float and v % 1) for row in values for v in row
-        ),
+        has_native_numbers=any(_has_fraction(values[row]) for row in kept),
     )
     return one_block(table, heading, settings, wanted)
+
+
+def _without_long_gaps(values: Grid, first: int) -> np.ndarray:
+    """Return the indices of the rows from `first`, less the far end of each run of blank ones."""
+    rows = np.arange(first, len(values))
+    is_filled = ~np.fromiter(map(is_blank, values[first:]), bool)
+    return rows[rows - np.maximum.accumulate(np.where(is_filled, rows, first)) <= _LONGEST_GAP]
+
+
+def _has_fraction(row: Sequence[Any]) -> bool:
+    return any(type(v) is timedelta or (type(v) is float and v % 1) for v in filter(None, row))
 
 
 def named_sheet(names: list[str], choice: str | int) -> str:
@@ -79,4 +102,4 @@ def _score(rows: list[list[str]], wanted: Wanted) -> tuple[int, int]:
 
 
 def _as_text(rows: Grid) -> list[list[str]]:
-    return [list(map(spell, row)) for row in rows]
+    return [list(row if is_blank(row) else map(spell, row)) for row in rows]

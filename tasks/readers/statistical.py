@@ -45,7 +45,7 @@ def open_statistical(path: Path, settings: InputFile, wanted: Wanted) -> Table |
                 data, labels, form = read(path, head, settings)
                 if wanted.is_wide:  # where a column without a role is taken for measurements
                     labels = {c: labels[c] for c in labels if wanted.count_in([f"{c}_label"])}
-                return open_arrow(_with_labels(data, labels), form)
+                return open_arrow(_with_labels(data, labels), form, path.stat().st_size)
     return None
 
 

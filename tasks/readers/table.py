@@ -34,7 +34,7 @@ class Wanted(NamedTuple):
 
     def count_in(self, cells: Sequence[str]) -> int:
         """Return how many of the wanted names are among these cells."""
-        return len(set(map(fold, self.names)) & set(map(fold, cells))) if self.names else 0
+        return len(set(map(fold, self.names)) & set(map(fold, set(cells)))) if self.names else 0
 
     def is_in(self, cells: Sequence[str]) -> bool:
         """Return whether there are wanted names, and these cells hold them all."""

@@ -1,5 +1,6 @@
 """Files with named, typed columns: Parquet, DuckDB and SQLite. A row's line is its rank."""
 
+import re
 import sqlite3
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
@@ -10,12 +11,14 @@ from typing import Any
 import duckdb
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import parquet
 
 from nestflow import sql
 from nestflow.tasks.database import connect
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import listed, printable, quoted
+from nestflow.tasks.readers.limits import FREE_EXPANSION_BYTES, LONG_CELL, check_long_text
 from nestflow.tasks.readers.spelling import is_duration, spell, spell_column
 from nestflow.tasks.readers.table import (
     BATCH_CELLS,
@@ -25,6 +28,8 @@ from nestflow.tasks.readers.table import (
     fold,
     make_batch,
 )
+
+_FEWEST_ROWS = 256
 
 
 def open_parquet(path: Path) -> Table:
@@ -36,27 +41,49 @@ def open_parquet(path: Path) -> Table:
         return parquet.ParquetFile(source, coerce_int96_timestamp_unit="us", **options)
 
     with _explained(), opened() as file:
-        schema = file.schema_arrow
+        schema, metadata = file.schema_arrow, file.metadata
     if any(b"pandas.period" in (field.metadata or {}).values() for field in schema):
         # Until pandas has registered this type, Arrow gives its bare numbers.
         import_module("pandas.core.arrays.arrow.extension_types")
 
     def read(used: Collection[int]) -> Batches:
-        with _explained(), opened() as file:
-            names = [schema.names[index] for index in used]
-            batches = file.iter_batches(_batch_rows(used), columns=list(dict.fromkeys(names)))
-            yield from _numbered(([batch[name] for name in names] for batch in batches), used)
+        names, size = [schema.names[index] for index in used], path.stat().st_size
+        with _explained():
+            coded, n_rows = _plan_text(metadata, names, size)
+            with opened(read_dictionary=coded) as file:
+                n_rows = min(n_rows, _batch_rows(used))
+                batches = file.iter_batches(n_rows, columns=list(dict.fromkeys(names)))
+                columns = ([batch[name] for name in names] for batch in batches)
+                yield from _numbered(columns, used, size)
 
     return _typed_table(schema, "Parquet", read)
 
 
-def open_arrow(data: pa.Table, form: str) -> Table:
-    """Open a table that is in memory."""
+def _plan_text(metadata: Any, names: list[str], size: int) -> tuple[list[str], int]:
+    """Return the columns to read as dictionaries, and the most rows that a batch may have.
+
+    Repeated text is then measured before it is written out.
+    """
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    every = (group.column(index) for group in groups for index in range(group.num_columns))
+    wanted = set(names)
+    chunks = [c for c in every if c.physical_type == "BYTE_ARRAY" and c.path_in_schema in wanted]
+    check_long_text(sum(c.total_uncompressed_size - LONG_CELL * c.num_values for c in chunks), size)
+    deltas = [c for c in chunks if any(name.startswith("DELTA") for name in c.encodings)]
+    coded = {c.path_in_schema for c in chunks if c.has_dictionary_page}
+    # Delta encoding shares prefixes, so each of its cells may be as long as all that is stored.
+    longest = max((c.total_uncompressed_size for c in deltas), default=1)
+    n_rows = max(_FEWEST_ROWS, FREE_EXPANSION_BYTES // longest)
+    return sorted(coded - {c.path_in_schema for c in deltas}), n_rows
+
+
+def open_arrow(data: pa.Table, form: str, size: int) -> Table:
+    """Open a table that is in memory, from a file of `size` bytes."""
 
     def read(used: Collection[int]) -> Batches:
         with _explained():
             batches = data.select(list(used)).to_batches(_batch_rows(used))
-            yield from _numbered((batch.columns for batch in batches), used)
+            yield from _numbered((batch.columns for batch in batches), used, size)
 
     return _typed_table(data.schema, form, read)
 
@@ -149,12 +176,27 @@ def choose_table(names: list[str], choice: str | None) -> str:
     return found[0]
 
 
-def _numbered(batches: Iterable[list[pa.Array]], used: Collection[int]) -> Batches:
-    done = 0
+def _numbered(batches: Iterable[list[pa.Array]], used: Collection[int], size: int = 0) -> Batches:
+    """Spell and number batches. With their file's `size`, their long text is limited."""
+    done = long_text = 0
     for columns in batches:
+        if size:
+            long_text += sum(map(_long_text, columns))
+            check_long_text(long_text, size)
         cells = dict(zip(used, map(spell_column, columns), strict=True))
         yield make_batch(cells, np.arange(len(columns[0])) + done + 1)
         done += len(columns[0])
+
+
+def _long_text(column: pa.Array) -> int:
+    is_coded = pa.types.is_dictionary(column.type)
+    values = column.dictionary if is_coded else column
+    if not re.fullmatch(r"(large_)?(string|binary)", str(values.type)):
+        return 0
+    excess = pc.max_element_wise(pc.subtract(pc.binary_length(values), LONG_CELL), 0)
+    if not pc.max(excess).as_py():
+        return 0
+    return pc.sum(excess.take(column.indices) if is_coded else excess, min_count=0).as_py()
 
 
 def _typed_table(schema: pa.Schema, form: str, read: Callable[[Collection[int]], Batches]) -> Table:
