@@ -21,7 +21,6 @@ class Binding:
         is_empty: the condition under which a row carries no information.
         target: a unit's held-out value, which `target_variance` gives the noise of.
         multiplicity: how many replicates a row stands for. `weight` is their total.
-        unrolls: whether such a row is written out as that many, and `weight` is that of each.
         squares: those replicates' weighted sum of squares about the row's value.
         may_be_missing: columns, each with the condition under which a row can do without it.
         may_be_infinite: the columns in which infinity means something.
@@ -54,7 +53,6 @@ class Binding:
     checks: tuple[str, ...] = ()
     doubts: tuple[tuple[str, str], ...] = ()
     multiplicity: str = "1"
-    unrolls: bool = False
     squares: str = "0"
     may_be_missing: tuple[tuple[str, str], ...] = ()
     takes_contrast: bool = False

@@ -19,6 +19,7 @@ def _gamma(name: str, known: str, value: str, weight: str, target: str, variance
 _COUNT_FAULTS = (
     ("count < 0", "the count is negative"),
     ("count <> floor(count)", "the count isn't a whole number"),
+    ("count > 1e12", "the count is over the limit of a trillion (give totals instead)"),
 )
 
 
@@ -29,8 +30,8 @@ def _repeated(form: Binding) -> Binding:
         columns=(*form.columns, "count"),
         faults=(*form.faults, *_COUNT_FAULTS),
         is_empty=f"{form.is_empty} or count = 0",
+        weight=f"{form.weight} * count",
         multiplicity="count",
-        unrolls=True,
         checks=tuple(check for check in form.checks if check != "subtotal_rows"),
     )
 

@@ -16,7 +16,6 @@ from nestflow.tasks.ingest.sides import assign_sides
 from nestflow.tasks.phrases import counted, listed, quoted
 from nestflow.tasks.study import RiskFree, Source, Study
 
-_MOST_UNROLLED = 20_000_000
 _LONGEST_MARKET_BREAK = 4
 """In days: a weekend with a holiday, on which other units may have prices."""
 
@@ -61,8 +60,6 @@ def combine(connection: Connection, study: Study, n_rows: int, n_files: int) -> 
     if rate:
         warnings += _subtract(connection, *rate, calendar, "steady_prices" in family.checks)
     labels = describe_units(connection, source, warnings) if source.covariates else ()
-    if family.unrolls:
-        _unroll(connection)
     if "repeated_periods" in family.checks and calendar and not source.prices:
         warnings += plausibility.repeated_periods(connection)
     return Findings(calendar, warnings, labels)
@@ -100,15 +97,6 @@ def _to_returns(connection: Connection, calendar: Calendar) -> None:
     skips = calendar.frequency in ("day", "second", "ordinal")
     longest_break = _LONGEST_MARKET_BREAK if calendar.frequency == "day" else 1
     run(connection, "combine/4_returns", skips=str(skips), longest_break=str(longest_break))
-
-
-def _unroll(connection: Connection) -> None:
-    [(total,)] = run(connection, "combine/9_unrolled")
-    if total > _MOST_UNROLLED:
-        raise InputError(
-            f"`count` adds up to {total:,.0f} rows, more than {_MOST_UNROLLED:,}. Give each unit's "
-            "totals instead: `hits` and `trials`, or `events` and `exposure`."
-        )
 
 
 def _flatten_steady(connection: Connection) -> list[str]:

@@ -32,7 +32,9 @@ def survey(archive: ZipFile, size: int) -> dict[str, list[Merge]]:
             document.parse(part)
         return document.merges
     book = _OfficeXml(size)
-    parts = [name for name in archive.namelist() if re.match(r"(?i)xl/.*\.xml$", name)]
+    parts = [
+        name for name in archive.namelist() if re.match(r"(?i)xl/(worksheets/)?[^/]*\.xml$", name)
+    ]
     for name in sorted(parts, key=lambda name: "sharedstrings" not in name.lower()):
         with archive.open(name) as part:
             book.parse(part)
@@ -116,9 +118,10 @@ class _OpenDocument(_Extent):
         if tag in ("table:table-cell", "table:covered-table-cell"):
             first = self.row - self.n_rows, self.column
             self.column += (n_columns := count("columns-repeated"))
-            self.n_copies = self.n_rows * n_columns
+            is_filled = not _FILLED.isdisjoint(attributes)
+            self.n_copies = self.n_rows * n_columns * is_filled
             self.parser.CharacterDataHandler = self._measure_text if self.n_copies > 1 else None
-            if not _FILLED.isdisjoint(attributes):
+            if is_filled:
                 self.reach(self.row, self.column)
                 self._measure_text(attributes.get("office:string-value", ""))
             if (height := count("rows-spanned")) > 1:

@@ -6,8 +6,8 @@ create or replace view returns as from compared;
 create or replace view calendared as from returns;
 create or replace view excess as from calendared;
 create or replace view described as from excess;
-create or replace view unrolled as from described;
 
+-- A row that stands for several has the weight, hits, trials and events of them all.
 create or replace view observations as
 select
     load_id,
@@ -20,15 +20,15 @@ select
     weight,
     multiplicity,
     squares,
-    hits,
-    trials,
-    coalesce(hits, events) as events,
+    hits * multiplicity as hits,
+    trials * multiplicity as trials,
+    coalesce(described.hits, described.events) * multiplicity as events,
     covariates,
     groups,
     controls,
     factors,
     is_treatment
-from unrolled;
+from described;
 
 delete from periods;
 delete from left_out where is_late;

@@ -97,11 +97,13 @@ def test_other_ways_to_give_a_standard_error(desk, keys, cells, error):
     assert not ingested.warnings
 
 
-def test_a_table_of_frequencies_gives_a_row_a_case(desk):
+def test_a_table_of_frequencies_keeps_its_rows_and_counts_every_case(desk):
     load(desk, 'hits = "x"\ncount = "y"', "a,yes,2,", "a,no,1,", "b,no,0,")
-    assert desk.rows("hits, trials, weight, multiplicity") == [(0, 1, 4, 1), *[(1, 1, 4, 1)] * 2]
+    assert desk.rows("hits, trials, weight, multiplicity") == [(0, 1, 4, 1), (2, 2, 8, 2)]
     load(desk, 'events = "x"\ncount = "y"', "a,0,3,", "a,2,4,")
     assert desk.rows("sum(events), sum(weight)") == [(8, 7)]
+    load(desk, 'hits = "x"\ncount = "y"', "a,yes,19000000,", "a,no,81000000,")
+    assert desk.rows("count(*), sum(hits), sum(trials)") == [(2, 19e6, 1e8)]
     with pytest.raises(InputError, match="totals instead"):
         load(desk, 'events = "x"\ncount = "y"', "a,0,3e30,")
 

@@ -183,3 +183,15 @@ def test_an_infinite_value_spoils_only_its_own_unit(values):
     found = plain_stats([0] * len(values) + [1, 1], [*values, 1, 2])
     assert not np.isfinite(found["mean"][0])
     assert list(found.loc[1, ["mean", "variance"]]) == [1.5, 0.5]
+
+
+@pytest.mark.parametrize("outcome", ["hits", "events"])
+def test_counted_outcomes_give_what_a_row_a_case_would(lab, outcome):
+    cases = panel(n=8, years=3).assign(value=lambda rows: 1 * (rows.value > 0), group="a")
+    keys = f'unit = "unit"\ntime = "year"\n{outcome} = "value"\n'
+    rest = '[model]\nmethods = ["grand_mean", "last_period"]\n[evaluate]\nholdout_last = 1\n'
+    lab.data(cases).describe(rest, keys).run()
+    lab.data(cases.value_counts().reset_index()).describe(rest, keys + 'count = "count"\n').run()
+    for table, column in (("predictions", "estimate"), ("metrics", "value")):
+        query = f"select {column} from (from {table} where run_id = {{}} order by all)"
+        assert lab.column(query.format(2)) == pytest.approx(lab.column(query.format(1)))
