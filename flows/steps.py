@@ -20,7 +20,7 @@ from prefect.states import Completed, State
 
 from nestflow.flows.dispatch import task_workers
 from nestflow.tasks.analysis.cache import Cache
-from nestflow.tasks.errors import one_line
+from nestflow.tasks.errors import InputError, RunError, one_line
 from nestflow.tasks.ingest import SourceChanging
 from nestflow.tasks.report.artifacts import build_artifacts
 from nestflow.tasks.results.history import Run
@@ -30,6 +30,17 @@ from nestflow.tasks.study import Runner, Study
 
 T = TypeVar("T")
 _SECONDS_BETWEEN_UPDATES = 2
+
+
+def _without_foreseen_traceback(record: logging.LogRecord) -> bool:
+    """Leave a foreseen error its plain message. Prefect would log a traceback after it."""
+    if record.exc_info and isinstance(error := record.exc_info[1], InputError | RunError):
+        record.msg, record.args, record.exc_info = one_line(error), (), None
+    return True
+
+
+for _name in ("prefect.task_runs", "prefect.flow_runs"):
+    logging.getLogger(_name).addFilter(_without_foreseen_traceback)
 
 
 @task(

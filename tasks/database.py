@@ -80,3 +80,21 @@ def append(connection: Connection, table: str, rows: Sequence[dict[str, Any]]) -
     if rows:
         with registered(connection, incoming=pa.Table.from_pylist(rows)):
             connection.execute(f"insert into {table} by name select * from incoming")
+
+
+def is_damaged(path: Path) -> bool:
+    """Tell whether a database file can't be read to its end. This reads all of it."""
+    tables = "select schema_name, table_name from duckdb_tables() where database_name = 'suspect'"
+    try:
+        with connect() as connection:
+            attach_read_only(connection, path, "suspect")
+            for names in connection.execute(tables).fetchall():
+                table = ".".join(map(sql.identifier, names))
+                connection.execute(
+                    f"select bit_xor(hash(columns(*))) from suspect.{table}"
+                ).fetchall()
+    except duckdb.OutOfMemoryException:
+        return False
+    except duckdb.Error:
+        return path.exists()
+    return False

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from nest_core.errors import InputError
 from nestflow.tasks.phrases import without_controls
 
-__all__ = ["InputError", "RunError", "is_disk_full", "one_line", "suggest"]
+__all__ = ["InputError", "RunError", "is_disk_full", "is_forbidden", "one_line", "suggest"]
 
 
 class RunError(RuntimeError):
@@ -24,7 +24,15 @@ def one_line(error: BaseException) -> str:
 
 def is_disk_full(error: BaseException) -> bool:
     """Tell whether Python or DuckDB failed for lack of room."""
-    causes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return _has_cause(error, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def is_forbidden(error: BaseException) -> bool:
+    """Tell whether Python or DuckDB failed for lack of the right to a file."""
+    return _has_cause(error, errno.EACCES, errno.EPERM, errno.EROFS)
+
+
+def _has_cause(error: BaseException, *causes: int) -> bool:
     return not isinstance(error, InputError) and any(os.strerror(c) in str(error) for c in causes)
 
 

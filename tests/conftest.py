@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from nestflow.flows.endpoint import bypass_proxy
-from nestflow.flows.environment import apply_defaults
+from nestflow.flows.environment import apply_defaults, progress
 from support.processes import free_port, without_server
 from support.servers import postgres_server, s3_server, web_server
 
@@ -40,6 +40,12 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if SERVERS & set(item.fixturenames) or item.nodeid.startswith(WHOLE_STUDIES):
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def _progress_handlers(monkeypatch):
+    """A command leaves a handler on its test's standard error, which is closed by the next test."""
+    monkeypatch.setattr(progress, "handlers", list(progress.handlers))
 
 
 @pytest.fixture(scope="session")

@@ -117,6 +117,12 @@ class Statistics:
     def _job(self, cohort_id: int, stats: Columns) -> Job:
         study, roster, unit_ids = self._study, self.roster, stats["unit_id"]
         job = Job(cohort_id, roster.cohorts[cohort_id], unit_ids, self._settings, None)
+        if _are_extreme(stats["total_weight"]):
+            fault = (
+                "The weights, exposures or standard errors are too extreme to compute with. "
+                "Rescale them, so that a usual weight lies between 1e-150 and 1e150."
+            )
+            return replace(job, fault=InputError(fault))
         columns = stats["mean"], stats["variance"], stats["n_replicates"], stats["total_weight"]
         events = stats["events"] if self._has_events else None
         try:
@@ -129,3 +135,9 @@ class Statistics:
         return replace(
             job, sample=Sample(summary.replace(groups=roster.groups(unit_ids, unit_ids)))
         )
+
+
+def _are_extreme(weights: np.ndarray) -> bool:
+    """Tell whether a usual weight can't be squared. Zero and infinity have their own meanings."""
+    ordinary = weights[(weights > 0) & np.isfinite(weights)]
+    return bool(len(ordinary)) and not 1e-150 <= np.median(ordinary) <= 1e150

@@ -42,7 +42,7 @@ class Tally:
         if faulty > max_rejected * total:
             raise InputError(
                 f"{faulty:,} of {total:,} rows ({faulty / total:.1%}) are faulty, more than "
-                f"max_rejected = {max_rejected:g} allows. {names[faults[0].load_id]}: {faults[0]} "
+                f"max_rejected = {max_rejected:g} allows. {_each_kind(faults, names)} "
                 "Correct the rows, or raise `max_rejected` in [source]."
             )
         if not any(self.counts[load_id][0] for load_id in names):
@@ -50,9 +50,24 @@ class Tally:
             cause = f"{counted(missing, 'value')} missing." if missing else "It has no rows."
             name = names[reasons[0].load_id] if reasons else next(iter(names.values()))
             raise InputError(
-                f"{name}: No row can be used. {reasons[0] if reasons else cause} "
+                f"{name}: No row can be used. {_each_kind(reasons, names, name) or cause} "
                 "Check the file, and the columns that the study names."
             )
+
+
+def _each_kind(reasons: list[Reason], names: dict[int, str], named: str = "") -> str:
+    """Describe each reason once, in the file where it is commonest. `named` needs no naming."""
+    kinds: dict[str, list[Reason]] = {}
+    for reason in reasons:
+        kinds.setdefault(reason.reason, []).append(reason)
+    sentences = []
+    for first, *others in kinds.values():
+        name = names[first.load_id]
+        sentences.append(f"{first}" if name == named else f"{name}: {first}")
+        if others:
+            sentences.append(f"Other files have {sum(other.count for other in others):,} more.")
+        named = name
+    return " ".join(sentences)
 
 
 def take_tally(connection: Connection) -> Tally:

@@ -11,10 +11,11 @@ from typing import Any, TextIO
 
 import duckdb
 
+from nestflow.tasks.database import is_damaged
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.report.csv_output import write_csv
 from nestflow.tasks.report.layout import text_table
-from nestflow.tasks.results.reading import open_results
+from nestflow.tasks.results.reading import open_results, unreadable
 from nestflow.tasks.study import Study
 from nestflow.tasks.study.protection import input_files, is_among
 
@@ -43,6 +44,9 @@ def write_query(results: Path, query: str, form: str, out: TextIO) -> None:
             names = [column[0] for column in cursor.description]
             FORMATS[form](names, chain.from_iterable(iter(lambda: cursor.fetchmany(5000), [])), out)
         except duckdb.Error as error:
+            is_users = isinstance(error, duckdb.ProgrammingError | duckdb.DataError)
+            if not is_users and is_damaged(results):
+                raise unreadable(results) from None
             raise InputError(
                 f"The query failed. {error}\n"
                 'The results are read-only; "show tables" lists them and "describe NAME" a table.'

@@ -73,6 +73,8 @@ class Draft:
         """Make the draft the results."""
         results, draft = self.workspace.results, self.workspace.draft
         detach(self.connection)
+        if not self.workspace.is_intact:
+            raise FileNotFoundError(self.workspace.lock)
         _flush(draft)
         _copy_access(results if results.exists() else draft, draft)
         if (stray := write_ahead_log(results)).exists():
@@ -110,7 +112,8 @@ def drafting(workspace: Workspace, say: Callable[[str], None]) -> Iterator[Draft
             migrate(connection, found)
             yield Draft(workspace, connection, say)
     finally:
-        remove_database(workspace.draft)
+        if workspace.is_intact:
+            remove_database(workspace.draft)
 
 
 def _back_up(results: Path, backup: Path, workspace: Workspace) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 import duckdb
 
 from nestflow import sql
-from nestflow.tasks.database import Connection, attach_read_only, connect
+from nestflow.tasks.database import Connection, attach_read_only, connect, is_damaged
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.results.schema import attach, detach, format_of, migrate, migrations
 from nestflow.tasks.results.scrubbing import find_leaks, remove_leaks
@@ -28,6 +28,20 @@ def open_results(results: Path) -> Iterator[Connection]:
     """
     if not results.exists():
         raise InputError(f"There are no results at {results} yet. Run `nestflow run` first.")
+    try:
+        with _opened(results) as connection:
+            yield connection
+    except duckdb.Error as error:
+        # DuckDB finds a damaged block only when a query needs it.
+        if is_damaged(results):
+            raise unreadable(results) from error
+        raise
+    except PermissionError:
+        raise InputError(f"Can't read {results}. Check its permissions.") from None
+
+
+@contextmanager
+def _opened(results: Path) -> Iterator[Connection]:
     with connect() as connection:
         is_attached = not write_ahead_log(results).exists() and _attach(connection, results)
         is_current = is_attached and format_of(connection, results) == len(migrations())

@@ -4,21 +4,38 @@ import os
 import stat
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from nestflow.tasks.errors import InputError, RunError
+from nestflow.tasks.errors import InputError, RunError, is_disk_full, one_line
 
 _DEFAULT_WAIT = 3600
 
 
 @dataclass(frozen=True)
 class Workspace:
-    """Where a run keeps what can be rebuilt. All history is in the results file itself."""
+    """Where a run keeps what can be rebuilt. All history is in the results file itself.
+
+    Attributes:
+        lock_id: the inode of the lock that this run holds, if it holds one.
+    """
 
     results: Path
+    lock_id: int | None = None
+
+    @property
+    def is_intact(self) -> bool:
+        """Whether this is still the folder that was locked. Another run may own a new one."""
+        try:
+            return self.lock_id in (None, self.lock.stat().st_ino)
+        except OSError:
+            return False
+
+    @property
+    def lock(self) -> Path:
+        return self.folder / "lock"
 
     @property
     def folder(self) -> Path:
@@ -51,7 +68,7 @@ def locked(
 ) -> Iterator[Workspace]:
     """Wait for any other run on these results to end. The system frees a killed run's lock."""
     workspace = Workspace(results.resolve())
-    lock = FileLock(workspace.folder / "lock")
+    lock = FileLock(workspace.lock)
     try:
         workspace.folder.mkdir(parents=True, exist_ok=True)
         _keep_private(workspace)
@@ -68,15 +85,25 @@ def locked(
                 f"Another run on {results.name} hadn't ended after {limit:g} s. "
                 "Stop it if it is stuck, or raise `max_wait` in [runner]."
             ) from None
-    except (PermissionError, NotADirectoryError, FileExistsError) as error:
-        raise InputError(
-            f"Can't write beside {results}: {error.strerror}. "
-            "Set `results` to a file in a folder that you may write to."
-        ) from None
+    except OSError as error:
+        raise unwritable(results, error) from None
     try:
-        yield workspace
+        yield replace(workspace, lock_id=workspace.lock.stat().st_ino)
     finally:
         lock.release()
+
+
+def unwritable(results: Path, error: Exception) -> Exception:
+    """Return the error for a folder that takes no more files."""
+    if is_disk_full(error):
+        return RunError(
+            f"The disk that holds {results} is full. The last results are unchanged. Free some "
+            "space, and consider `keep_runs`."
+        )
+    return InputError(
+        f"Can't write beside {results}: {getattr(error, 'strerror', None) or one_line(error)}. "
+        "Mend the permissions there and in .nestflow, or set `results` to a file elsewhere."
+    )
 
 
 def _keep_private(workspace: Workspace) -> None:

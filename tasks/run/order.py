@@ -12,12 +12,14 @@ from nestflow.tasks.analysis.fitting import Answers, Work
 from nestflow.tasks.analysis.outcomes import Outcomes
 from nestflow.tasks.analysis.splits import Split
 from nestflow.tasks.analysis.statistics import Statistics
+from nestflow.tasks.results.draft import Draft
+from nestflow.tasks.results.history import Latest, Run
 from nestflow.tasks.results.writing import Writer
 from nestflow.tasks.run import steps
 from nestflow.tasks.run.executor import Executor
 from nestflow.tasks.run.fits import Fits
 from nestflow.tasks.run.processes import sharing
-from nestflow.tasks.run.recording import recorded
+from nestflow.tasks.run.recording import record
 from nestflow.tasks.run.threads import helper_processes, tasks_at_once, threads_a_fit
 from nestflow.tasks.study import Study
 
@@ -35,7 +37,8 @@ class Finished:
 def execute(study: Study, executor: Executor) -> Finished:
     """Ingest a study's files, fit its methods, and publish. Until then nothing is seen."""
     name, step = study.name, executor.step
-    with recorded(study, executor.flow_run_id, executor.say) as (run, draft, latest):
+
+    def take_steps(run: Run, draft: Draft, latest: Latest) -> None:
         cache, writer = Cache(draft.workspace.cache), Writer(draft.connection, study, run)
         ingested = step(f"ingest {name}", steps.ingest, study, draft, writer, executor)
         steps.describe(run, study, ingested)
@@ -47,6 +50,8 @@ def execute(study: Study, executor: Executor) -> Finished:
             _compute(study, executor, statistics, splits, cache, writer)
         step(f"publish {name}", steps.publish, study, draft, writer, cache)
         executor.published(study, run, cache)
+
+    run = record(study, executor.flow_run_id, executor.say, take_steps)
     return Finished(run.run_id, run.status, run.error, study.results)
 
 

@@ -129,7 +129,7 @@ def _stage(workspace: Workspace, study: Study, say: Callable[[str], None]) -> In
         with connect(workspace.staging, temp_directory=str(workspace.spill)) as connection:
             return stage(connection, study, workspace.folder / "downloads")
     except duckdb.Error as error:
-        if not is_existing or is_disk_full(error):
+        if not (is_existing and workspace.is_intact) or is_disk_full(error):
             raise
     say("The saved copy of the input can't be used, so the input is read afresh.")
     remove_database(workspace.staging)

@@ -3,6 +3,8 @@
 import signal
 import subprocess
 import sys
+import time
+from types import SimpleNamespace
 
 import pytest
 from filelock import FileLock
@@ -11,6 +13,7 @@ from nestflow.flows import run_study
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.ingest import SourceChanging
 from nestflow.tasks.run import steps
+from nestflow.tasks.run.executor import RETRY_SECONDS
 from support import sabotage
 from support.lab import NEST, Lab, panel
 from support.processes import NESTFLOW, nestflow, started
@@ -91,6 +94,24 @@ def test_bad_input_fails_in_one_line_and_is_not_retried(lab, old_results, monkey
     assert done.returncode == 2
     assert "max_rejected" in done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_prefects_log_of_bad_input_has_no_traceback(lab, caplog):
+    lab.data(panel().drop(columns="value")).describe()
+    assert run_study(lab.study, return_state=True).is_failed()
+    assert 'no column "value"' in caplog.text
+    assert "Traceback" not in caplog.text
+
+
+def test_a_flow_waits_as_long_as_a_server_asks(lab, web, monkeypatch):
+    pauses = []
+    monkeypatch.setattr(
+        "nestflow.flows.steps.time", SimpleNamespace(sleep=pauses.append, monotonic=time.monotonic)
+    )
+    web.answers = [(503, b"", {"Retry-After": "60"})]
+    web.files["/data.csv"] = panel(n=5).to_csv(index=False).encode()
+    lab.describe(path=f"http://127.0.0.1:{web.port}/data.csv").run()
+    assert pauses == [60 - RETRY_SECONDS[0]]
 
 
 def test_a_file_that_is_still_being_written_is_retried(lab, old_results, new_results, monkeypatch):

@@ -122,3 +122,12 @@ def test_a_path_that_matches_nothing(desk):
     with pytest.raises(InputError, match=r'Did you mean "data\.csv"'):
         desk.ingest(path=["data.csv", "dta.csv"])
     assert warned(desk.ingest(path=["data.csv", "new/*.csv"]), "no file matches")
+
+
+def test_a_refusal_names_every_kind_of_faulty_row(desk):
+    desk.write(FIRST + "a,2013,x\na,2014,x\n,2015,1\n", "a.csv")
+    desk.write(FIRST + "a,soon,1\na,2016,x\n", "b.csv")
+    with pytest.raises(InputError) as raised:
+        desk.ingest(path="*.csv")
+    for words in ("a.csv: 2 rows", "have 1 more", "the unit is empty", "b.csv: 1 row", "soon"):
+        assert words in str(raised.value)
