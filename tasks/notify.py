@@ -24,11 +24,19 @@ _HEADLINES = {
 
 
 class _Trouble(BaseModel):
-    """What is wrong with a study, kept from run to run until its recovery has been told."""
+    """What is wrong with a study, kept from run to run until its recovery has been told.
+
+    Attributes:
+        told: the addresses that have heard of it, each as a digest.
+        relieved: those that have heard of its end.
+        is_told: whether all have heard of it.
+    """
 
     status: str
     cause: str
     is_told: bool = False
+    told: list[str] = []
+    relieved: list[str] = []
 
 
 def notify(
@@ -42,7 +50,7 @@ def notify(
     """Send the message that a run's end calls for, if any. This never raises.
 
     The same trouble is told once, however many runs it lasts. A message that couldn't be sent is
-    tried again at the next run.
+    tried again at the next run, at only the addresses that it didn't reach.
 
     Args:
         status: "succeeded", "partial", "failed", "crashed", or "stalled" where nothing can run.
@@ -55,7 +63,7 @@ def notify(
         known = _read(record)
         if status == "succeeded":
             _recover(study, known, record)
-        elif not (known and unless_in_trouble):
+        elif not (known and unless_in_trouble and not known.relieved):
             _report(study, _Trouble(status=status, cause=_cause(status, error)), error, record)
     except (InputError, RunError) as fault:
         say(f"[notify] {fault}")
@@ -76,29 +84,38 @@ def notifying_of_failure(study: Study, say: Callable[[str], None]) -> Iterator[N
 
 def _report(study: Study, trouble: _Trouble, error: str | None, record: Path) -> None:
     known = _read(record)
-    if known and known.is_told and known.cause == trouble.cause:
+    # Once anyone has heard of a recovery, the same cause is news again.
+    if known and known.cause == trouble.cause and not known.relieved:
+        trouble = known
+    if trouble.is_told:
         return
     outcome = "The rest are published." if trouble.status == "partial" else "The last results stay."
     kind = "warning" if trouble.status == "partial" else "failure"
     try:
-        _send(study, _HEADLINES[trouble.status], f"{error or ''}\n{outcome}", kind)
+        _send(study, _HEADLINES[trouble.status], f"{error or ''}\n{outcome}", kind, trouble.told)
         trouble.is_told = True
     finally:
-        # The trouble may be that this folder can't be written to.
-        with suppress(OSError):
-            record.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            write_whole(record, trouble.model_dump_json().encode())
+        _write(record, trouble)
 
 
 def _recover(study: Study, known: _Trouble | None, record: Path) -> None:
-    if known:
-        _send(
-            study, "recovered", "The latest run succeeded, and the results are current.", "success"
-        )
-        record.unlink(missing_ok=True)
-    else:
+    if not known:
         # A wrong address is better found now than on the day that it is needed.
         _service(study)
+        return
+    text = "The latest run succeeded, and the results are current."
+    try:
+        _send(study, "recovered", text, "success", known.relieved)
+    finally:
+        _write(record, known)
+    record.unlink(missing_ok=True)
+
+
+def _write(record: Path, trouble: _Trouble) -> None:
+    # The trouble may be that this folder can't be written to.
+    with suppress(OSError):
+        record.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        write_whole(record, trouble.model_dump_json().encode())
 
 
 def _cause(status: str, error: str | None) -> str:
@@ -130,10 +147,23 @@ def _service(study: Study) -> Any:
     return service
 
 
-def _send(study: Study, headline: str, text: str, kind: str) -> None:
+def _send(study: Study, headline: str, text: str, kind: str, reached: list[str]) -> None:
+    """Send to each address that isn't among `reached`, and add those that it gets to."""
+    import apprise
+
     title, body = f"nestflow: {study.name} {headline}", f"{text.strip()}\nStudy: {study.path}"
-    if not _service(study).notify(body, title, notify_type=kind, body_format="text"):
+    failed = []
+    for place, server in enumerate(_service(study), 1):
+        # With its secrets masked, so that the digest gives no way to guess them.
+        name = hashlib.sha256(f"{place} {server.url(privacy=True)}".encode()).hexdigest()[:16]
+        if name in reached:
+            continue
+        if apprise.Apprise(server).notify(body, title, notify_type=kind, body_format="text"):
+            reached.append(name)
+        else:
+            failed.append(str(place))
+    if failed:
         raise RunError(
-            "The message couldn't be sent, and the next run tries again. Check `url`, and that "
-            "its service can be reached."
+            f"The message couldn't be sent to address {', '.join(failed)} of `url`, and the next "
+            "run tries again. Check it, and that its service can be reached."
         )

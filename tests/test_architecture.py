@@ -10,6 +10,7 @@ from collections import Counter
 from importlib import import_module
 
 import pytest
+from packaging.requirements import Requirement
 
 from support.source import PACKAGES, ROOT, modules
 
@@ -69,6 +70,12 @@ def test_every_library_is_declared():
     declared = declared + [line for name in extras.keys() - {"dev"} for line in extras[name]]
     names = {re.match(r"[\w-]+", line)[0].replace("-", "_") for line in declared}
     assert set().union(*map(libraries, PACKAGES.values())) <= names
+
+
+def test_no_matplotlib_is_allowed_whose_figures_cannot_name_their_root():
+    declared = map(Requirement, PROJECT["project"]["dependencies"])
+    [allowed] = [each.specifier for each in declared if each.name == "matplotlib"]
+    assert "3.9.4" not in allowed
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ class Draft:
                 f"Someone opened {results.name} for writing. Their unsaved changes are set aside "
                 f"as {aside.name}. Open the results read-only."
             )
-        draft.replace(results)
+        _replace(results, draft)
         if os.name == "posix":
             _flush(results.parent)
 
@@ -121,7 +121,23 @@ def _back_up(results: Path, backup: Path, workspace: Workspace) -> None:
     copy = Path(shutil.copyfile(results, workspace.folder / "backup.partial"))
     _flush(copy)
     _copy_access(results, copy)
-    copy.replace(backup)
+    _replace(backup, copy)
+
+
+def _replace(old: Path, new: Path) -> None:
+    """Rename a file over another. Windows refuses while that is read-only, so it is opened up."""
+    try:
+        new.replace(old)
+    except PermissionError:
+        if not old.exists():
+            raise
+        mode = old.stat().st_mode
+        old.chmod(mode | stat.S_IWUSR)
+        try:
+            new.replace(old)
+        except OSError:
+            old.chmod(mode)
+            raise
 
 
 def _copy_access(source: Path, copy: Path) -> None:

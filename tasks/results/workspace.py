@@ -138,4 +138,7 @@ def write_ahead_log(database: Path) -> Path:
 def remove_database(database: Path) -> None:
     """Remove a database, and first its log, which would be replayed into the next."""
     write_ahead_log(database).unlink(missing_ok=True)
+    # A draft that was about to be published is read-only, and Windows removes no such file.
+    with suppress(OSError):
+        database.chmod(stat.S_IRUSR | stat.S_IWUSR)
     database.unlink(missing_ok=True)

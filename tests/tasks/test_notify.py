@@ -11,7 +11,7 @@ from nestflow.tasks.notify import notify
 from nestflow.tasks.study import load_study
 from support.lab import NEST, Lab, panel
 from support.processes import NESTFLOW, started, wait_for
-from support.servers import PASSWORD
+from support.servers import PASSWORD, web_server
 
 NOTIFY = '[notify]\nurl = "env:HOOK"\n'
 
@@ -108,3 +108,15 @@ def test_a_partial_run_is_told_of(lab, web):
     [message] = web.messages
     assert (message["type"], titles(web)) == ("warning", ["is partial: some fits failed"])
     assert 'cohort "large"' in message["message"]
+
+
+def test_a_dead_address_makes_no_other_hear_twice(lab, web, monkeypatch):
+    said = []
+    with web_server() as dead:
+        monkeypatch.setenv("HOOK", f"json://127.0.0.1:{dead.port}/a, json://127.0.0.1:{web.port}/b")
+        dead.statuses = [500] * 5
+        for status in ["failed"] * 2 + ["succeeded"] * 2 + ["failed"] * 2:
+            notify(load_study(lab.study), status, None, said.append)
+    assert (titles(web), titles(dead)) == (["failed", "recovered", "failed"], ["failed"])
+    assert len(said) == 5
+    assert "address 1 of" in said[0]

@@ -1,3 +1,7 @@
+import errno
+import stat
+from pathlib import Path
+
 import pytest
 
 from nestflow import sql
@@ -36,3 +40,18 @@ def test_raw_predictions_read_the_same_however_they_are_stored(lab, columns, res
         "select distinct computed_in from stored_predictions where method = 'raw'"
     ) == [1]
     assert lab.predictions(2, "method = 'raw'") == lab.predictions(1)
+
+
+def test_results_are_replaced_where_a_read_only_file_cannot_be(lab, monkeypatch):
+    rename = Path.replace
+
+    def as_on_windows(source, target):
+        if target.exists() and not target.stat().st_mode & stat.S_IWUSR:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return rename(source, target)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    for _ in range(2):
+        lab.data(panel(n=5)).describe(RAW).run()
+    assert lab.statuses() == ["succeeded"] * 2
+    assert not lab.results.stat().st_mode & stat.S_IWUSR
