@@ -96,10 +96,11 @@ def test_bad_input_fails_in_one_line_and_is_not_retried(lab, old_results, monkey
     assert "Traceback" not in done.stderr
 
 
-def test_prefects_log_of_bad_input_has_no_traceback(lab, caplog):
-    lab.data(panel().drop(columns="value")).describe()
+def test_prefects_log_of_a_missing_source_has_no_traceback(lab, web, caplog):
+    web.statuses = [503] * 4
+    lab.describe(path=f"http://127.0.0.1:{web.port}/data.csv")
     assert run_study(lab.study, return_state=True).is_failed()
-    assert 'no column "value"' in caplog.text
+    assert "Service Unavailable" in caplog.text
     assert "Traceback" not in caplog.text
 
 

@@ -13,6 +13,7 @@ from prefect.client.orchestration import get_client
 from prefect.settings import PREFECT_RUNNER_POLL_FREQUENCY, temporary_settings
 
 from nestflow.flows.served_study import ServedStudy, run_environment, was_due
+from nestflow.flows.server import home
 from nestflow.tasks.study import Schedule, load_study
 from support.lab import Lab, panel
 from support.prefect_api import ask, of_flow_run
@@ -197,6 +198,19 @@ def test_a_killed_run_is_told_of_at_once_and_tried_again(prefect_server, tmp_pat
         ask(prefect_server, f"flow_runs/{second}/set_state", {"state": {"type": "CANCELLING"}})
         attend_until(study, lambda: states(prefect_server, "retried") == ["CRASHED", "CANCELLED"])
     assert told(web) == ["crashed"]
+
+
+def test_a_served_run_on_bad_input_logs_no_traceback(prefect_server, tmp_path, web):
+    lab = served(tmp_path, web, YEARLY, "faulty")
+    web.files["/data.csv"] = b"unit,other\na,1\n"
+    with attended(lab) as study:
+        deployment = ask(prefect_server, "deployments/name/nestflow/faulty")["id"]
+        run = ask(prefect_server, f"deployments/{deployment}/create_flow_run", {})["id"]
+        attend_until(study, lambda: web.messages and not study._running)
+    logs = [log["message"] for log in of_flow_run(prefect_server, "logs", run)]
+    logs.append((home() / "nestflow-run-faulty.log").read_text())
+    assert any("There is no column" in log for log in logs)
+    assert [log for log in logs if "Traceback" in log] == []
 
 
 def test_a_study_file_that_no_longer_loads_is_told_of(prefect_server, tmp_path, web):
