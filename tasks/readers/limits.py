@@ -13,6 +13,7 @@ FREE_SHEET_CELLS = 12_000_000
 MAX_SPARSENESS = 20
 LONG_CELL = 200
 """The bytes of a cell beyond this many count as long text."""
+_BYTES_A_CELL = 64
 
 
 def check_line(size: int) -> None:
@@ -60,3 +61,8 @@ def check_long_text(size: int, packed: int) -> None:
             f"Its cells of long text expand to over {MAX_EXPANSION} times its size, which is the "
             "limit. Shorten them, or leave that column out."
         )
+
+
+def check_repeats(cells: int, packed: int) -> None:
+    """Refuse a file that writes a cell once and has it fill too many others."""
+    check_expansion(cells * _BYTES_A_CELL, packed)

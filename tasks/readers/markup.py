@@ -3,6 +3,7 @@
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import counted, quoted
 from nestflow.tasks.readers.header import SAMPLE_ROWS, filled, has_number
+from nestflow.tasks.readers.limits import check_repeats
 from nestflow.tasks.readers.page_tables import parse_page
 from nestflow.tasks.readers.sheets import likeliest_sheet, named_sheet, open_sheet
 from nestflow.tasks.readers.table import Table, Wanted
@@ -24,6 +25,8 @@ def open_markup(file: TextFile, settings: InputFile, wanted: Wanted) -> Table:
     with file.open() as text:
         page = parse_page(chunks(text))
     grids = [(table.grid(), table.hidden_rows) for table in page.tables]
+    size = file.path.stat().st_size
+    check_repeats(sum(table.repeats for table in page.tables), size)
     grids = [grid for grid in grids if any(has_number(row) and filled(row) > 1 for row in grid[0])]
     if not grids:
         raise InputError(
@@ -42,7 +45,7 @@ def open_markup(file: TextFile, settings: InputFile, wanted: Wanted) -> Table:
             f"The page hides {counted(hidden, 'row')} of the table, as one with several pages "
             "does. They count like the others: delete any that aren't data."
         )
-    place, size = f"table {quoted(name)} of a web page or XML", file.path.stat().st_size
+    place = f"table {quoted(name)} of a web page or XML"
     table = open_sheet(sheets[name], place, size, settings, wanted)
     table.warnings += [*file.warnings, *warnings]
     return table

@@ -38,7 +38,7 @@ class PageTable:
 
     def __init__(self) -> None:
         self.text: list[str] | None = None
-        self.height = self.width = self.hidden_rows = 0
+        self.height = self.width = self.hidden_rows = self.repeats = 0
         self._column = 0
         self._cells: list[tuple[int, int, int, list[str]]] = []
         self._taken_until: dict[int, int] = {}
@@ -75,7 +75,7 @@ class PageTable:
         self._cells.append((row, stop, column, self.text))
 
     def grid(self) -> list[list[str]]:
-        """Return the rows, all of one length."""
+        """Return the rows, all of one length, and count the cells that spans fill in `repeats`."""
         rows = [[""] * self.width for _ in range(self.height)]
         ends = iter([*self._group_ends, self.height])
         end = 0
@@ -83,6 +83,7 @@ class PageTable:
             while end <= first:
                 end = next(ends)
             text = _shown("".join(pieces))
+            self.repeats += min(stop, end) - first - 1
             for row in rows[first : min(stop, end)]:
                 row[column] = text
         return rows

@@ -12,7 +12,7 @@ from typing import IO
 from xml.parsers import expat
 from zipfile import ZipFile
 
-from nestflow.tasks.readers.limits import LONG_CELL, check_area, check_long_text
+from nestflow.tasks.readers.limits import LONG_CELL, check_area, check_long_text, check_repeats
 
 Merge = tuple[tuple[int, int], tuple[int, int]]
 """The row and column, from 0, of a merged cell's first and last corners."""
@@ -46,7 +46,7 @@ class _Extent:
 
     def __init__(self, size: int) -> None:
         self.size, self.parser = size, expat.ParserCreate()
-        self.spanned = self.written = self.long_text = 0
+        self.spanned = self.written = self.repeats = self.long_text = 0
         self.height = self.width = self.row = self.column = 0
 
     def parse(self, part: IO[bytes]) -> None:
@@ -69,6 +69,7 @@ class _Extent:
         self.spanned += self.height * self.width
         check_area(self.spanned, self.written, f"cell {_letters(self.width)}{self.height}")
         check_long_text(self.long_text, self.size)
+        check_repeats(self.repeats, self.size)
         self.height = self.width = self.row = self.column = 0
 
 
@@ -123,6 +124,7 @@ class _OpenDocument(_Extent):
             self.parser.CharacterDataHandler = self._measure_text if self.n_copies > 1 else None
             if is_filled:
                 self.reach(self.row, self.column)
+                self.repeats += self.n_copies - 1
                 self._measure_text(attributes.get("office:string-value", ""))
             if (height := count("rows-spanned")) > 1:
                 self.merges[self.name].append((first, (first[0] + height - 1, first[1])))

@@ -92,16 +92,17 @@ def open_duckdb(path: Path, choice: str | None) -> Table:
     """Open a table or view in a DuckDB file."""
     with _explained(), connect(path, read_only=True) as database:
         found = database.execute(
-            "select table_catalog, table_schema, table_name from information_schema.tables "
-            "where table_catalog = current_database() order by all"
+            "select table_catalog, table_schema, table_name, table_type "
+            "from information_schema.tables where table_catalog = current_database() order by all"
         ).fetchall()
         relations = {
             name if schema == "main" else f"{schema}.{name}": ".".join(
                 map(sql.identifier, (catalog, schema, name))
             )
-            for catalog, schema, name in found
+            for catalog, schema, name, _ in found
         }
         name = choose_table(list(relations), choice)
+        is_view = found[list(relations).index(name)][-1] == "VIEW"
         schema = database.sql(f"from {relations[name]}").limit(0).to_arrow_table().schema
 
     def read(used: Collection[int]) -> Batches:
@@ -113,6 +114,16 @@ def open_duckdb(path: Path, choice: str | None) -> Table:
                 "converts them with AT TIME ZONE."
             )
         with _explained(), connect(path, read_only=True) as database:
+            texts = [
+                sql.identifier(field.name) for field in fields if pa.types.is_string(field.type)
+            ]
+            # A view's text may be in other files, whose size isn't known.
+            if texts and not is_view:
+                excess = " + ".join(
+                    f"greatest(strlen({t}::varchar) - {LONG_CELL}, 0)" for t in texts
+                )
+                total = database.execute(f"select sum({excess}) from {relations[name]}").fetchall()
+                check_long_text(total[0][0] or 0, path.stat().st_size)
             query = f"select {', '.join(map(_selected, fields))} from {relations[name]}"
             batches = database.sql(query).to_arrow_reader(_batch_rows(used))
             yield from _numbered((batch.columns for batch in batches), used)

@@ -6,11 +6,11 @@ from pathlib import PurePath
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import counted, listed, printable
 
-Lister = Callable[[PurePath], Iterable[str]]
+Lister = Callable[[PurePath], Sequence[str]]
 """Gives the names in a folder, and none if it is absent or closed."""
 
 _ENDINGS = (".parquet", ".parq", ".pq")
-_TABLE_LOGS = {"_delta_log", ".hoodie"}
+_TABLE_LOGS = ("_delta_log", ".hoodie")
 _MARKERS = ("_SUCCESS", "_metadata", "_common_metadata", "_started_", "_committed_")
 
 
@@ -49,9 +49,8 @@ def refuse_table_formats(files: Iterable[str], names_in: Lister) -> None:
     """Refuse Parquet files that lie anywhere below a table's log, which says which still count."""
     above = {folder for file in files if _is_parquet(file) for folder in PurePath(file).parents}
     for folder in sorted(above):
-        names = set(names_in(folder))
-        metadata = names_in(folder / "metadata") if "metadata" in names else ()
-        if names & _TABLE_LOGS or any(name.endswith(".metadata.json") for name in metadata):
+        is_iceberg = any(name.endswith(".metadata.json") for name in names_in(folder / "metadata"))
+        if is_iceberg or any(names_in(folder / log) for log in _TABLE_LOGS):
             raise InputError(
                 f"{printable(folder.name)} is a Delta, Iceberg or Hudi table, whose files include "
                 "rows that were since changed or deleted. Export it as plain Parquet."

@@ -6,7 +6,7 @@ A library's own message may quote the address, password and all, so none is pass
 import glob
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path, PurePath, PurePosixPath
@@ -26,7 +26,12 @@ from nestflow.tasks.sources.downloads import (
     driver,
     untrusted,
 )
-from nestflow.tasks.sources.listing import choose_parts, refuse_table_formats, without_scratch
+from nestflow.tasks.sources.listing import (
+    Lister,
+    choose_parts,
+    refuse_table_formats,
+    without_scratch,
+)
 from nestflow.tasks.sources.partitions import short_name
 from nestflow.tasks.sources.secrets import reveal, shown
 from nestflow.tasks.sources.web import fetch_url
@@ -103,17 +108,25 @@ def _listing(files: Any, pattern: str, name: str, warnings: list[str]) -> dict[s
         if keys and not parts:
             raise InputError(f'{name} is a folder: name its files, as in "…/*.csv".')
         keys = [f"{pattern}/{part}" for part in parts]
-    refuse_table_formats(keys, partial(_names_in, files))
+    refuse_table_formats(keys, _lister(files, pattern, found))
     return {key: found[key] for key in keys}
 
 
-def _names_in(files: Any, folder: PurePath) -> list[str]:
-    # A user's right to list may stop at their own prefix.
-    with suppress(FileNotFoundError, PermissionError):
-        return (
-            [PurePosixPath(key).name for key in files.ls(folder.as_posix())] if folder.name else []
-        )
-    return []
+def _lister(files: Any, pattern: str, found: Iterable[str]) -> Lister:
+    known: dict[PurePath, list[str]] = {}
+    for key in map(PurePath, found):
+        known.setdefault(key.parent, []).append(key.name)
+
+    def names_in(folder: PurePath) -> list[str]:
+        above = folder.parent.name
+        # There may be thousands of partitions, too many to ask about one by one.
+        if above and ("=" not in above or above in pattern.split("/")):
+            # A user's right to list may stop at their own prefix.
+            with suppress(FileNotFoundError, PermissionError):
+                return [PurePosixPath(key).name for key in files.ls(folder.as_posix())]
+        return known.get(folder, [])
+
+    return names_in
 
 
 def _version(found: dict[str, Any]) -> tuple[str, int]:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 
+import duckdb
 import pyarrow as pa
 import pytest
 from pyarrow import parquet
@@ -16,7 +17,7 @@ HEAD = ['<row><c t="s"><v>0</v></c><c t="s"><v>1</v></c></row>']
 ROW = '<row><c t="s"><v>2</v></c><c><v>1.5</v></c></row>'
 
 
-def far_xlsx(path, corner="XFD7000", dimension=""):
+def far_xlsx(path, corner="XFD6000", dimension=""):
     far = f'<row><c r="{corner}"><v>1</v></c></row>'
     write_xlsx(path, [*HEAD, ROW, ROW, far], [*NAMES, "a"], dimension)
 
@@ -38,7 +39,22 @@ def long_parquet(path, **options):
     parquet.write_table(table.append_column("v", pa.repeat(1.5, len(table))), path, **options)
 
 
+def long_duckdb(path):
+    with duckdb.connect(path) as database:
+        database.execute("create table t as select repeat('a', 3000) u, 1 v from range(50000)")
+
+
+def repeated_ods(path):
+    rows = ods_row(ods_cell(1.5, 'table:number-columns-repeated="10"'), repeated=200_000)
+    write_ods(path, [ods_row(*map(ods_cell, NAMES)), rows])
+
+
 VAST = {
+    "duckdb": long_duckdb,
+    "ods of repeats": repeated_ods,
+    "page of spans": lambda p: p.write_text(
+        f"<table><tr><th>u<th>v<tr>{'<td rowspan=0>1' * 1000}{'<tr>' * 2000}</table>"
+    ),
     "xlsx": far_xlsx,
     "xlsx with a false dimension": lambda p: far_xlsx(p, dimension='<dimension ref="A1:B3"/>'),
     "xlsx of long text": lambda p: write_xlsx(p, HEAD + [ROW] * 50_000, [*NAMES, "a" * 32_000]),
@@ -61,7 +77,9 @@ VAST = {
 @pytest.mark.parametrize("kind", VAST)
 def test_a_vast_table_in_a_small_file_is_refused_by_its_limit(read, tmp_path, kind):
     VAST[kind](tmp_path / "data")
-    with pytest.raises(InputError, match=r"past the limit of [\d,]+ for|long text.*the limit"):
+    with pytest.raises(
+        InputError, match=r"past the limit of [\d,]+ for|200 times its size, which is the limit"
+    ):
         read(None, NAMES)
 
 
