@@ -3,13 +3,14 @@
 from pathlib import Path
 
 from nestflow.tasks.errors import InputError
+from nestflow.tasks.readers.databases import open_duckdb, open_sqlite
 from nestflow.tasks.readers.delimited import open_delimited
 from nestflow.tasks.readers.json_lines import is_json_lines, open_json_lines
 from nestflow.tasks.readers.markup import is_markup, open_markup
+from nestflow.tasks.readers.parquet_files import open_parquet
 from nestflow.tasks.readers.statistical import open_statistical
 from nestflow.tasks.readers.table import Table, Wanted
 from nestflow.tasks.readers.text import ZIP_MAGIC, examine
-from nestflow.tasks.readers.typed import open_duckdb, open_parquet, open_sqlite
 from nestflow.tasks.readers.workbook import is_zipped_workbook, open_workbook
 from nestflow.tasks.study import InputFile
 

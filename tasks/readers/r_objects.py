@@ -67,7 +67,7 @@ class RFile:
             dimnames = self._attributes(item).get("dimnames")
             names = self._vector(dimnames.value[1]).to_pylist() if dimnames else []
             if len(names) != width:
-                names = [f"{'' if name else 'V'}{place + 1}" for place in range(width)]
+                names = _numbered(width, is_column=bool(name), has_row_names=bool(dimnames))
             for place, inner in enumerate(names):
                 title = name if name and width == 1 else f"{prefix}{inner}"
                 yield title, cells.slice(place * height, height)
@@ -164,6 +164,13 @@ class RFile:
             names = self._get(item, "names") or [""] * len(item.value)
             for name, member in zip(names, item.value, strict=True):
                 yield name or "", _resolved(member)
+
+
+def _numbered(width: int, is_column: bool, has_row_names: bool) -> list[str]:
+    """Name a matrix's columns. Studies may use these names, so each form keeps its own."""
+    if is_column:
+        return [str(place + 1) for place in range(width)]
+    return [str(place) if has_row_names else f"V{place + 1}" for place in range(width)]
 
 
 def _resolved(item: Any) -> Any:

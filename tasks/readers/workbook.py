@@ -22,7 +22,7 @@ from python_calamine import (
 from nestflow.tasks.errors import InputError
 from nestflow.tasks.phrases import printable, quoted
 from nestflow.tasks.readers.header import SAMPLE_ROWS
-from nestflow.tasks.readers.limits import check_expansion
+from nestflow.tasks.readers.limits import MAX_SHEET_CELLS, check_expansion
 from nestflow.tasks.readers.sheets import is_blank, likeliest_sheet, named_sheet, open_sheet
 from nestflow.tasks.readers.survey import Merge, survey
 from nestflow.tasks.readers.table import Table, Wanted
@@ -83,6 +83,12 @@ def _explained() -> Iterator[None]:
     except PasswordError:
         raise InputError("The workbook has a password. Save it without one.") from None
     except (CalamineError, zipfile.BadZipFile, zlib.error, ExpatError, ValueError) as error:
+        # A binary workbook isn't surveyed, so its size is found only here.
+        if "limit exceeded" in str(error):
+            raise InputError(
+                f"A sheet is past the limit of {MAX_SHEET_CELLS:,} cells. Delete its stray cells, "
+                "or save it as CSV."
+            ) from None
         raise InputError(
             f"It is cut short or damaged ({printable(str(error))}). Download or save it again."
         ) from None

@@ -12,7 +12,7 @@ from nestflow.tasks.database import Connection
 from nestflow.tasks.sources.secrets import shown
 
 _COLUMNS = {"loads": "path", "runs": "error", "notes": "note"}
-_QUERY_AS_HOST = re.compile(r"://([^\s/]*&\w+=\S*?)[.,:]?(?:\s|$)")
+_QUERY_AS_HOST = re.compile(r"://([^\s/?]*&\w+=\S*?)[.,:]?(?:\s|$)")
 
 
 def find_leaks(connection: Connection, addresses: Iterable[object] = ()) -> list[str]:

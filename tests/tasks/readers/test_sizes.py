@@ -108,3 +108,10 @@ def test_a_damaged_workbook_gets_no_advice_on_passwords(read, tmp_path):
     with pytest.raises(InputError, match="damaged") as raised:
         read(None, NAMES)
     assert "password" not in str(raised.value)
+
+
+def test_a_sheet_that_escapes_the_survey_is_still_called_too_large(read, tmp_path, monkeypatch):
+    monkeypatch.setattr("nestflow.tasks.readers.workbook.survey", lambda *_: {})
+    far_xlsx(tmp_path / "data", "XFD90000")
+    with pytest.raises(InputError, match="past the limit of 50,000,000 cells"):
+        read(None, NAMES)

@@ -89,3 +89,11 @@ def test_the_stored_end_of_a_password_is_known_by_the_studys_address(tmp_path, w
     store(lab, f"update loads set path = 'http://{PASSWORD}', fingerprint = 'earlier'")
     lab.run()
     assert lab.column("select path from loads where not is_current") == ["http://…"]
+
+
+def test_an_address_in_a_rejected_row_is_no_leak(tmp_path):
+    rows, link = panel(n=5).astype({"value": str}), "https://shop?a=1&b=2"
+    rows.loc[0, "value"] = link
+    lab = DirectLab(tmp_path).data(rows).describe(RAW)
+    lab.run()
+    assert link in lab.column("select note from notes where kind = 'input'")[0]
