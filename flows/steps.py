@@ -15,12 +15,12 @@ from prefect.artifacts import (
     update_progress_artifact,
 )
 from prefect.cache_policies import NO_CACHE
-from prefect.runtime import flow_run
+from prefect.runtime import flow_run, task_run
 from prefect.states import Completed, State
 
 from nestflow.flows.dispatch import task_workers
 from nestflow.tasks.analysis.cache import Cache
-from nestflow.tasks.errors import one_line
+from nestflow.tasks.errors import InputError, RunError, one_line
 from nestflow.tasks.ingest import SourceChanging
 from nestflow.tasks.report.artifacts import build_artifacts
 from nestflow.tasks.results.history import Run
@@ -32,6 +32,17 @@ T = TypeVar("T")
 _SECONDS_BETWEEN_UPDATES = 2
 
 
+def _without_foreseen_traceback(record: logging.LogRecord) -> bool:
+    """Leave a foreseen error its plain message. Prefect would log a traceback after it."""
+    if record.exc_info and isinstance(error := record.exc_info[1], InputError | RunError):
+        record.msg, record.args, record.exc_info = one_line(error), (), None
+    return True
+
+
+for _name in ("prefect.task_runs", "prefect.flow_runs"):
+    logging.getLogger(_name).addFilter(_without_foreseen_traceback)
+
+
 @task(
     task_run_name="{title}",
     cache_policy=NO_CACHE,
@@ -41,7 +52,13 @@ _SECONDS_BETWEEN_UPDATES = 2
     retry_condition_fn=lambda _task, _run, state: isinstance(state.data, SourceChanging),
 )
 def _step(title: str, call: partial[T]) -> T | State[None]:
-    done = call()
+    try:
+        done = call()
+    except SourceChanging as error:
+        # Prefect's pauses are fixed, so what a server asks for beyond them is waited out here.
+        for seconds in RETRY_SECONDS[task_run.run_count - 1 :][:1]:
+            time.sleep(max(0, error.retry_after - seconds))
+        raise
     return Completed(name="Cached") if call.func is steps.reuse_results else done
 
 

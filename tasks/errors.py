@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 
 from nest_core.errors import InputError
+from nestflow.tasks.phrases import without_controls
 
-__all__ = ["InputError", "RunError", "is_disk_full", "one_line", "suggest"]
+__all__ = ["InputError", "RunError", "is_disk_full", "is_forbidden", "one_line", "suggest"]
 
 
 class RunError(RuntimeError):
@@ -16,14 +17,22 @@ class RunError(RuntimeError):
 
 def one_line(error: BaseException) -> str:
     """Return an error's message on one line, with its type if it wasn't foreseen."""
-    message = " ".join(str(error).split())
+    message = without_controls(" ".join(str(error).split()))
     is_foreseen = isinstance(error, InputError | RunError)
     return message if is_foreseen else f"{type(error).__name__}: {message[:500]}"
 
 
 def is_disk_full(error: BaseException) -> bool:
     """Tell whether Python or DuckDB failed for lack of room."""
-    causes = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return _has_cause(error, errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def is_forbidden(error: BaseException) -> bool:
+    """Tell whether Python or DuckDB failed for lack of the right to a file."""
+    return _has_cause(error, errno.EACCES, errno.EPERM, errno.EROFS)
+
+
+def _has_cause(error: BaseException, *causes: int) -> bool:
     return not isinstance(error, InputError) and any(os.strerror(c) in str(error) for c in causes)
 
 

@@ -7,7 +7,7 @@ writing: analysts and runs can't block each other.
 import os
 import shutil
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
@@ -19,6 +19,7 @@ from nestflow import sql
 from nestflow.tasks.database import Connection, attach_read_only, connect
 from nestflow.tasks.results.reading import unreadable
 from nestflow.tasks.results.schema import attach, comment, detach, format_of, migrate, migrations
+from nestflow.tasks.results.scrubbing import find_leaks, remove_leaks
 from nestflow.tasks.results.workspace import Workspace, remove_database, write_ahead_log
 
 _WRITE_BITS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
@@ -43,6 +44,21 @@ class Draft:
         [(waste,)] = connection.execute(sql.load("results/7_waste"), {"live_rows": live}).fetchall()
         if waste < _MOST_WASTE or waste * draft.stat().st_size < least_bytes:
             return
+        self._rewrite()
+
+    def scrub(self, addresses: Iterable[object]) -> None:
+        """Remove any password that an earlier version stored, down to its bytes."""
+        if leaks := find_leaks(self.connection, addresses):
+            remove_leaks(self.connection, leaks)
+            self._rewrite()
+            remove_database(self.workspace.staging)
+            self._say(
+                f"{self.workspace.results.name} held part of an address's query string, which is "
+                "now removed. If that had a password, change it: old copies and logs may show it."
+            )
+
+    def _rewrite(self) -> None:
+        connection, draft = self.connection, self.workspace.draft
         detach(connection)
         wasteful = draft.replace(self.workspace.folder / "wasteful.duckdb")
         try:
@@ -57,6 +73,8 @@ class Draft:
         """Make the draft the results."""
         results, draft = self.workspace.results, self.workspace.draft
         detach(self.connection)
+        if not self.workspace.is_intact:
+            raise FileNotFoundError(self.workspace.lock)
         _flush(draft)
         _copy_access(results if results.exists() else draft, draft)
         if (stray := write_ahead_log(results)).exists():
@@ -67,7 +85,7 @@ class Draft:
                 f"Someone opened {results.name} for writing. Their unsaved changes are set aside "
                 f"as {aside.name}. Open the results read-only."
             )
-        draft.replace(results)
+        _replace(results, draft)
         if os.name == "posix":
             _flush(results.parent)
 
@@ -94,7 +112,8 @@ def drafting(workspace: Workspace, say: Callable[[str], None]) -> Iterator[Draft
             migrate(connection, found)
             yield Draft(workspace, connection, say)
     finally:
-        remove_database(workspace.draft)
+        if workspace.is_intact:
+            remove_database(workspace.draft)
 
 
 def _back_up(results: Path, backup: Path, workspace: Workspace) -> None:
@@ -102,7 +121,23 @@ def _back_up(results: Path, backup: Path, workspace: Workspace) -> None:
     copy = Path(shutil.copyfile(results, workspace.folder / "backup.partial"))
     _flush(copy)
     _copy_access(results, copy)
-    copy.replace(backup)
+    _replace(backup, copy)
+
+
+def _replace(old: Path, new: Path) -> None:
+    """Rename a file over another. Windows refuses while that is read-only, so it is opened up."""
+    try:
+        new.replace(old)
+    except PermissionError:
+        if not old.exists():
+            raise
+        mode = old.stat().st_mode
+        old.chmod(mode | stat.S_IWUSR)
+        try:
+            new.replace(old)
+        except OSError:
+            old.chmod(mode)
+            raise
 
 
 def _copy_access(source: Path, copy: Path) -> None:

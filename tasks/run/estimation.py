@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING
 import duckdb
 
 from nestflow.tasks.errors import InputError
+from nestflow.tasks.phrases import without_controls
 from nestflow.tasks.report.notebook import Display
 from nestflow.tasks.report.terminal import summarise
 from nestflow.tasks.results.reading import open_results
 from nestflow.tasks.results.workspace import write_whole
+from nestflow.tasks.study.protection import is_among
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,7 +65,7 @@ class Estimation:
             try:
                 return connection.execute(sql).df()
             except duckdb.Error as error:
-                raise InputError(f"The query failed. {error}") from None
+                raise InputError(f"The query failed. {without_controls(str(error))}") from None
 
     def plot(self, cohort: str | None = None) -> "Figure":
         """Plot both ends of a cohort's ranking, with intervals. The default is the largest."""
@@ -77,6 +79,8 @@ class Estimation:
         path = Path(path).expanduser()
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f'The report is a web page. Name it "{path.stem}.html", say.')
+        if is_among(path, map(Path, self.query("select path from loads")["path"])):
+            raise InputError(f"The data were read from {path}. Give the report another name.")
         with self._file() as results:
             page = render(results, [cohorts] if isinstance(cohorts, str) else cohorts)
         try:
