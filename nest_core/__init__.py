@@ -11,9 +11,9 @@ from nest_core.families import FAMILIES
 from nest_core.fitting import choose_half_life, estimate, fit, tune
 from nest_core.methods import METHODS
 from nest_core.priors.moderation import moderated_variance
+from nest_core.records.status import Status
+from nest_core.records.tuning import Effect, Tuning, Validation
 from nest_core.results.result import Result
-from nest_core.results.status import Status
-from nest_core.results.tuning import Effect, Tuning, Validation
 from nest_core.results.verdict import Verdict
 from nest_core.validation.half_life import HalfLifeChoice
 

@@ -161,3 +161,13 @@ def robust_spread(values: Floats) -> float:
     """Return half the range of the middle 68%: the standard deviation, for normal values."""
     low, high = quantiles(values, [0.16, 0.84])
     return float(high - low) / 2
+
+
+def standard_ranks(values: Floats) -> Floats:
+    """Return the mid-ranks, with a mean of 0 and, without ties, a variance of 1."""
+    order = np.argsort(values)
+    ordered, ranks = values[order], np.empty(len(values))
+    ranks[order] = (
+        ordered.searchsorted(ordered) + ordered.searchsorted(ordered, "right") - len(values)
+    )
+    return np.sqrt(3) * ranks / max(len(values), 1)

@@ -32,10 +32,13 @@ def limiting_threads(most: int) -> Iterator[None]:
 
 
 def map_blocks(function: Callable[[slice], tuple[Labels, ...]], n: int) -> list[Labels]:
-    """Apply a function to each block of n units, on several cores if they are many, and join."""
-    if n < MANY_UNITS:
-        return join(map(function, blocks(n)))
-    return join(share(function, blocks(n, _LARGE_BLOCK), n))
+    """Apply a function to each block of n units, and join the columns that it gives."""
+    return join(share_blocks(function, n))
+
+
+def share_blocks(function: Callable[[slice], T], n: int) -> list[T]:
+    """Apply a function to each block of n units, on several cores if they are many."""
+    return share(function, blocks(n, None if n < MANY_UNITS else _LARGE_BLOCK), n)
 
 
 def share(function: Callable[[Part], T], parts: Iterable[Part], n: int) -> list[T]:

@@ -1,11 +1,12 @@
 """Fitting a method: in one call, or in two halves of which the first can be cached."""
 
-import math
-from dataclasses import replace
-from typing import Literal
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 
+from nest_core.data.estimates import Estimates, Rule
 from nest_core.data.replicates import Replicates, prepare, timed_rows
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
@@ -16,15 +17,15 @@ from nest_core.effects.rule import with_effects
 from nest_core.effects.scope import adds_up, fit_effects
 from nest_core.methods import get_method
 from nest_core.methods.guards import guarded, training_sample, why_not_shrunk
-from nest_core.methods.method import Estimates, Rule
+from nest_core.records.state import pack, unpack
+from nest_core.records.status import Status
+from nest_core.records.tuning import Tuning
 from nest_core.results.result import Result
-from nest_core.results.state import pack, unpack
-from nest_core.results.status import Status
-from nest_core.results.tuning import Tuning
 from nest_core.validation import half_life as half_lives
 from nest_core.validation.half_life import HalfLifeChoice
 
-_EFFECTS = "effects"
+_EFFECTS, _FORMAT = "effects", "format"
+_TUNED_ANEW = "The tuning was made by an earlier version, so it was made anew."
 
 
 def fit(
@@ -79,8 +80,9 @@ def fit(
         half_life, notes = choice.half_life, choice.notes
     settings = replace(settings, half_life=half_life)
     sample, left_out = prepare(data, settings)
-    result = _finish(sample, method, settings, *_tune(sample, method, settings))
-    return replace(result, notes=left_out + notes + result.notes)
+    tuning, effects, adjusted = _tune(sample, method, settings)
+    rule = _FittedRule(sample, method, settings, tuning, (effects, adjusted))
+    return Result._of(method, settings, tuning, left_out + notes + tuning.notes, sample, rule)
 
 
 def choose_half_life(history: Rows, settings: Settings) -> HalfLifeChoice:
@@ -103,49 +105,68 @@ def tune(sample: Sample, method: str, settings: Settings) -> Tuning:
 
 def estimate(sample: Sample, method: str, settings: Settings, tuning: Tuning) -> Result:
     """Finish a fit, given what `tune` chose for the same sample."""
-    state = tuning.state.get(_EFFECTS)
-    effects = FittedEffects() if state is None else unpack(FittedEffects, state)
-    return _finish(sample, method, settings, tuning, effects, effects.adjust(sample, settings))
+    if tuning.state.get(_FORMAT, 1) != get_method(method, sample.summary.family).state_format:
+        tuning = tune(sample, method, settings)
+        tuning = replace(tuning, notes=(_TUNED_ANEW, *tuning.notes))
+    rule = _FittedRule(sample, method, settings, tuning)
+    return Result._of(method, settings, tuning, tuning.notes, sample, rule)
 
 
 def _tune(sample: Sample, method: str, settings: Settings) -> tuple[Tuning, FittedEffects, Sample]:
     """Return the tuning, with the effects that it holds and the sample that they adjusted."""
     chosen = get_method(method, sample.summary.family)
-    effects, adjusted, notes = fit_effects(sample, chosen, settings)
+    effects, adjusted, notes = FittedEffects(), sample, tuple[str, ...]()
+    if chosen.shrinks:
+        effects, adjusted, notes = fit_effects(sample, method, settings)
     training = training_sample(effects.for_training(adjusted), chosen, settings)
     tuning = Tuning()
     if chosen.tune is not None and not why_not_shrunk(training.summary, chosen):
         tuning = chosen.tune(training, settings)
     state = tuning.state | ({_EFFECTS: pack(effects)} if effects else {})
+    state |= {_FORMAT: chosen.state_format} if chosen.state_format > 1 else {}
     return replace(tuning, notes=notes + tuning.notes, state=state), effects, adjusted
 
 
-def _finish(
-    sample: Sample,
-    method: str,
-    settings: Settings,
-    tuning: Tuning,
-    effects: FittedEffects,
-    adjusted: Sample,
-) -> Result:
-    family = sample.summary.family
-    chosen = get_method(method, family)
-    state = {name: part for name, part in tuning.state.items() if name != _EFFECTS}
-    training = training_sample(effects.for_training(adjusted), chosen, settings)
-    if reason := why_not_shrunk(training.summary, chosen):
-        rule = _unshrunk(reason)
-    else:
-        rule = chosen.train(training, settings, replace(tuning, state=state))
-    rule = guarded(rule, chosen, training, settings)
-    rule = _with_aim(with_effects(rule, effects, sample, adjusted, settings), method, settings)
-    estimates = rule(sample)
-    threshold = family.null_value if settings.threshold is None else settings.threshold
-    if threshold is None:
-        known = family.to_user(estimates.target[~np.isnan(estimates.target)])
-        # An exact sum, so that the order of the units leaves no trace.
-        threshold = math.fsum((known / len(known)).tolist()) if len(known) else np.nan
-    notes = tuning.notes + estimates.notes
-    return Result(method, settings, tuning, notes, sample.summary, rule, estimates, threshold)
+@dataclass
+class _FittedRule:
+    """A method's rule with its guards and effects. A pickle holds what it is made from.
+
+    `adjustment` is the effects and the sample without them, where those are at hand.
+    """
+
+    sample: Sample
+    method: str
+    settings: Settings
+    tuning: Tuning
+    adjustment: tuple[FittedEffects, Sample] | None = None
+
+    def __call__(self, sample: Sample) -> Estimates:
+        return self._rule(sample)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.sample, self.method, self.settings, self.tuning)
+
+    @cached_property
+    def _rule(self) -> Rule:
+        sample, settings, tuning = self.sample, self.settings, self.tuning
+        chosen = get_method(self.method, sample.summary.family)
+        if self.adjustment is None:
+            packed = tuning.state.get(_EFFECTS)
+            effects = FittedEffects() if packed is None else unpack(FittedEffects, packed)
+            self.adjustment = effects, effects.adjust(sample, settings)
+        effects, adjusted = self.adjustment
+        state = {
+            name: part for name, part in tuning.state.items() if name not in (_EFFECTS, _FORMAT)
+        }
+        training = training_sample(effects.for_training(adjusted), chosen, settings)
+        if reason := why_not_shrunk(training.summary, chosen):
+            rule = _unshrunk(reason)
+        else:
+            rule = chosen.train(training, settings, replace(tuning, state=state))
+        rule = with_effects(
+            guarded(rule, chosen, training, settings), effects, sample, adjusted, settings
+        )
+        return _with_aim(rule, self.method, settings)
 
 
 def _with_aim(rule: Rule, method: str, settings: Settings) -> Rule:

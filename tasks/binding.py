@@ -21,6 +21,7 @@ class Binding:
         is_empty: the condition under which a row carries no information.
         target: a unit's held-out value, which `target_variance` gives the noise of.
         multiplicity: how many replicates a row stands for. `weight` is their total.
+        unrolls: says that `weight` is that of each of them. It is then made their total.
         squares: those replicates' weighted sum of squares about the row's value.
         may_be_missing: columns, each with the condition under which a row can do without it.
         may_be_infinite: the columns in which infinity means something.
@@ -53,6 +54,7 @@ class Binding:
     checks: tuple[str, ...] = ()
     doubts: tuple[tuple[str, str], ...] = ()
     multiplicity: str = "1"
+    unrolls: bool = False
     squares: str = "0"
     may_be_missing: tuple[tuple[str, str], ...] = ()
     takes_contrast: bool = False
@@ -61,6 +63,11 @@ class Binding:
     adjusts_contrasts: bool = False
     deviance: str | None = None
     alternatives: tuple["Binding", ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.unrolls:
+            object.__setattr__(self, "weight", f"({self.weight}) * ({self.multiplicity})")
+            object.__setattr__(self, "unrolls", False)
 
     @property
     def model(self) -> nest_core.families.Family:

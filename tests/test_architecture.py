@@ -6,7 +6,8 @@ import re
 import subprocess
 import sys
 import tomllib
-from collections import Counter
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from importlib import import_module
 
 import pytest
@@ -92,10 +93,16 @@ def test_heavy_libraries_arent_loaded_for(code, spared):
     assert spared.isdisjoint(subprocess.check_output(command, text=True).split())
 
 
-def test_no_two_classes_share_a_name():
-    nodes = (node for path in MODULES.values() for node in ast.walk(ast.parse(path.read_text())))
-    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
-    assert [name for name, count in names.items() if count > 1] == []
+def test_the_estimators_folders_import_one_way():
+    uses = defaultdict(set)
+    for module, path in MODULES.items():
+        if module.startswith("nest_core."):
+            own = module.split(".")[1]
+            used = {name.split(".")[1] for name in imports(path) if package_of(name)}
+            uses[own] |= used - {own}
+    # A circle makes this raise, and name the folders in it.
+    order = list(TopologicalSorter(uses).static_order())
+    assert order.index("likelihoods") < order.index("priors") < order.index("model")
 
 
 def test_every_package_goes_into_the_wheel():

@@ -5,7 +5,7 @@ p(1 − p) for p where there are trials. Events that come in batches make the fi
 that differ from row to row the second. One trial alone can show neither.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,9 +13,11 @@ from scipy.optimize import nnls
 
 from nest_core.arrays import Floats, Integers
 from nest_core.counts.rows import CountRows
-from nest_core.counts.totals import Counts
+from nest_core.likelihoods.counts import Counts
+from nest_core.priors.optimiser import ramp
 
-_CLEAR_STANDARD_ERRORS = 2.0
+_CLEAR = (1.5, 2.5)
+"""Between these standard errors of evidence, a dispersion comes to be believed."""
 _FARTHEST = 10.0
 """In standard errors. A group whose rows disagree by more than that bears the excess itself."""
 _MOST_GROUPS = 50_000
@@ -89,7 +91,7 @@ class Dispersion:
         slopes = causes * (scatter.room / scatter.variance)[:, None]
         excess = np.minimum(scatter.ratio, cls()._limit(scatter)) - 1
         errors = np.sqrt(scatter.variance @ slopes**2)
-        if np.all(excess @ slopes <= _CLEAR_STANDARD_ERRORS * errors):
+        if not (chance := ramp(np.max(excess @ slopes / (errors + 1e-300)), *_CLEAR)):
             return cls()
         fitted = cls()
         for _ in range(_STEPS):
@@ -99,7 +101,7 @@ class Dispersion:
             weight = 1 / (expected * np.sqrt(scatter.variance))
             step = nnls(slopes * weight[:, None], aim * weight)[0]
             fitted = cls(*np.minimum(step, (1e9, 25)).tolist())
-        return fitted
+        return cls(float(chance * fitted.batching), float(chance * fitted.unevenness))
 
     def weights(self, rows: CountRows, rate: Floats) -> Floats:
         """Return the law's variance over that of rows with these rates."""
@@ -114,32 +116,19 @@ class Dispersion:
         return excess
 
     def pool(
-        self, rows: CountRows, likely: Floats, excess: Floats, recency: Floats | None = None
+        self, rows: CountRows, likely: Floats, excess: Floats, recency: Floats | float = 1.0
     ) -> Counts:
-        """Return the units' totals, each row weighted by its precision and its `recency`.
+        """Return the units' totals, scaled down until they have the law's own variance.
 
-        The weights are scaled so that the totals have the law's own variance, and the blur holds
-        the rest. So equal rows simply add up.
+        Rows count by their size and `recency` alone, so the rate stays events over size.
         """
-        counts, is_blurred = rows.totals(), self or excess.any()
-        if not is_blurred and recency is None:
-            return counts
-        weight = self.weights(rows, likely[rows.unit])
-        if recency is not None:
-            weight *= recency
-            counts = replace(rows, given=recency * rows.given).totals()
-        squares = weight**2 * rows.size
-        once, twice = (
-            np.where(counts.size > 0, rows.total(x), 1) for x in (weight * rows.size, squares)
-        )
-        events, size = rows.total(weight * rows.events) * (once / twice), once * (once / twice)
-        counts = replace(counts, events=events, size=size * (counts.size > 0))
-        if not is_blurred:
-            return counts
-        blur = np.column_stack([rows.total(squares * x) / once / once for x in self._causes(rows)])
-        blur += excess[:, None] * blur
-        blur[:, 1] += excess / (size * rows.law.variance(likely))
-        return replace(counts, blur=blur)
+        if not self and not excess.any() and np.ndim(recency) == 0:
+            return rows.totals()
+        size = recency * rows.size
+        variance = rows.total(recency * size / self.weights(rows, likely[rows.unit])) * (1 + excess)
+        total = rows.total(size)
+        discount = total / np.where(total > 0, variance, 1)
+        return Counts(rows.law, discount * rows.total(recency * rows.events), discount * total)
 
     def _causes(self, rows: CountRows) -> tuple[Floats, Floats]:
         pairing = rows.pairing

@@ -1,13 +1,14 @@
 """Label covariates: a unit is pulled toward its own kind, and a small kind toward the whole."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from nest_core.arrays import Floats, Integers
 from nest_core.counts.rows import CountRows
-from nest_core.counts.totals import Counts, RoughPrior
+from nest_core.likelihoods.counts import Counts, RoughPrior
+from nest_core.likelihoods.shifted import Kinds
 
 _SWEEPS = 6
 
@@ -23,10 +24,10 @@ class KindOffsets:
     variances: list[Floats]
 
     @classmethod
-    def fit(cls, counts: Counts, codes: Integers, known: Floats) -> tuple[Self, Counts]:
-        """Return the effects, and the counts with what the *other* units say of each one's kind.
+    def fit(cls, counts: Counts, codes: Integers, known: Floats) -> tuple[Self, Kinds]:
+        """Return the effects, and what the *other* units say of each one's kind.
 
-        A prior fitted to those doesn't take a unit's luck for its kind's effect. `known` is what
+        A prior fitted with those doesn't take a unit's luck for its kind's effect. `known` is what
         size and the numeric covariates add to each link.
         """
         law, rough = counts.law, RoughPrior.fit(counts)
@@ -34,13 +35,12 @@ class KindOffsets:
         codes, centre = codes[rows.unit], rough.centre
         sizes = codes.max(axis=0) + 2
         effects, variances = [np.zeros(size) for size in sizes], [np.zeros(size) for size in sizes]
-        whole, without, doubt = np.zeros((3, len(sizes), len(codes)))
+        whole, without, variance = np.zeros((3, len(sizes), len(codes)))
         for _ in range(_SWEEPS):
             for index, size in enumerate(sizes):
                 code, offset = codes[:, index] % size, known[rows.unit] + whole.sum(axis=0)
                 rate = law.rate(centre + offset)
-                worth = counts.take(rows.unit).worth(rate)
-                weight = worth / rows.size / (1 + rough.variance * worth * law.variance(rate))
+                weight = 1 / (1 + rough.variance * rows.size * law.variance(rate))
                 own = law.rate(centre + effects[index])
                 parts = (
                     rows.weighted(weight).grouped(code, size).shifted(offset - whole[index], own)
@@ -57,19 +57,19 @@ class KindOffsets:
                 a = np.maximum(new_a[code] - parts.events * is_labelled, a)
                 b = np.maximum(new_b[code] - law.rest(parts.events, parts.size) * is_labelled, b)
                 whole[index], without[index] = effects[index][code], np.log(a / b) - centre
-                doubt[index] = 1 / law.strength(a, b)
+                variance[index] = 1 / law.strength(a, b)
             offset = known[rows.unit] + without.sum(axis=0)
             net = rows.shifted(offset, rough.rates(counts)).totals()
-            rough = RoughPrior.fit(replace(net, blur=counts.blur))
-        kind = np.zeros((len(counts), 3))
-        kind[rows.unit, 0], kind[rows.unit, 2] = without.sum(axis=0), doubt.sum(axis=0)
-        return cls(effects, variances), replace(counts, kind=kind)
+            rough = RoughPrior.fit(net)
+        kinds = np.zeros((3, len(counts)))
+        kinds[0, rows.unit], kinds[2, rows.unit] = without.sum(axis=0), variance.sum(axis=0)
+        return cls(effects, variances), Kinds(*kinds)
 
-    def mark(self, counts: Counts, codes: Integers) -> Counts:
-        """Return the counts with their kinds' effects."""
-        kind = np.zeros((len(counts), 3))
+    def of(self, codes: Integers) -> Kinds:
+        """Return the effects of any units' kinds."""
+        kinds = np.zeros((3, len(codes)))
         for effect, variance, code in zip(self.effects, self.variances, codes.T, strict=True):
             is_level = np.arange(len(effect)) < len(effect) - 1
-            table = np.column_stack([effect, variance * is_level, variance * ~is_level])
-            kind += table[np.minimum(code, len(effect) - 1)]
-        return replace(counts, kind=kind)
+            table = np.array([effect, variance * is_level, variance * ~is_level])
+            kinds += table[:, np.minimum(code, len(effect) - 1)]
+        return Kinds(*kinds)

@@ -15,7 +15,7 @@ from scipy.optimize import brentq
 from nest_core.arrays import Floats, Integers
 from nest_core.counts.dispersion import Dispersion, Scatter
 from nest_core.counts.rows import CountRows
-from nest_core.counts.totals import RoughPrior
+from nest_core.likelihoods.counts import RoughPrior
 from nest_core.panel.outlook import forecast_shock
 
 _MOST_SWEEPS = 60

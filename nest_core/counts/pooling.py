@@ -9,7 +9,7 @@ from nest_core.arrays import Floats
 from nest_core.counts.dispersion import Dispersion, Scatter
 from nest_core.counts.offsets import Offsets
 from nest_core.counts.rows import CountRows
-from nest_core.counts.totals import Counts, RoughPrior
+from nest_core.likelihoods.counts import Counts, RoughPrior
 
 
 class NetRows(NamedTuple):
@@ -43,16 +43,19 @@ class Pooling:
         pooling = cls(offsets, RoughPrior.fit(rows.totals()), Dispersion(), horizon is not None)
         likely, scatter = pooling._compare(rows)
         pooling = replace(pooling, dispersion=Dispersion.fit(scatter))
-        return pooling, pooling._net(rows, likely, scatter)
+        if pooling.dispersion:
+            # Without the dispersion, the rough prior took the rows' luck for the units' spread.
+            totals = pooling.totals(NetRows(rows, likely, 0 * likely))
+            pooling = replace(pooling, rough=RoughPrior.fit(totals))
+        return pooling, pooling._net(rows, scatter)
 
     def net(self, rows: CountRows) -> NetRows:
         """Return any rows without their offsets; for a forecast, one a unit and period."""
         rows = _without(self.offsets, rows, self.is_forecast)
-        return self._net(rows, *self._compare(rows))
+        return self._net(rows, self._compare(rows)[1])
 
     def totals(self, net: NetRows, half_life: float | None = None) -> Counts:
-        is_timed = half_life is not None and net.rows.period is not None
-        recency = net.rows.recency(half_life) if half_life and is_timed else None
+        recency = net.rows.recency(half_life) if half_life and net.rows.period is not None else 1.0
         return self.dispersion.pool(*net, recency)
 
     def _compare(self, rows: CountRows) -> tuple[Floats, Scatter]:
@@ -65,8 +68,10 @@ class Pooling:
         scatter = Scatter.of(rows.grouped(cell, len(unit)), likely[unit])
         return likely, scatter._replace(group=unit[scatter.group])
 
-    def _net(self, rows: CountRows, likely: Floats, scatter: Scatter) -> NetRows:
-        return NetRows(rows, likely, self.dispersion.excess(scatter, rows.n_units))
+    def _net(self, rows: CountRows, scatter: Scatter) -> NetRows:
+        excess = self.dispersion.excess(scatter, rows.n_units)
+        totals = self.dispersion.pool(rows, self.rough.rates(rows.totals()), excess)
+        return NetRows(rows, self.rough.rates(totals), excess)
 
 
 def _without(offsets: Offsets | None, rows: CountRows, is_forecast: bool) -> CountRows:

@@ -6,12 +6,11 @@ from typing import Self
 import numpy as np
 
 from nest_core.arrays import Floats, Integers, Labels
-from nest_core.counts.family import count_family
 from nest_core.counts.rows import CountRows
-from nest_core.data.factor import Factor
+from nest_core.data.factor import Factor, level_names
 from nest_core.data.rows import Rows
 from nest_core.data.summary import Summary
-from nest_core.effects.levels import level_names
+from nest_core.families.counts import count_family
 
 
 @dataclass(frozen=True)

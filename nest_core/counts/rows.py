@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from nest_core.arrays import Floats, Integers, Mask
-from nest_core.counts.laws import CountLaw
-from nest_core.counts.totals import Counts
+from nest_core.likelihoods.count_laws import CountLaw
+from nest_core.likelihoods.counts import Counts
 
 _PER_ROW = ("unit", "events", "size", "given", "copies", "period", "controls", "labels", "squares")
 
@@ -55,7 +55,9 @@ class CountRows:
             1.0 * none,
             none,
         )
-        return cls(counts.law, *columns, counts.sides[:, 1:], np.empty((len(counts), 0), int))
+        return cls(
+            counts.law, *columns, np.empty((len(counts), 0)), np.empty((len(counts), 0), int)
+        )
 
     @property
     def n_units(self) -> int:
@@ -71,24 +73,12 @@ class CountRows:
         return np.bincount(self.unit, column, self.n_units).astype(float, copy=False)
 
     def totals(self) -> Counts:
-        counts = Counts.of(
-            self.law, self.total(self.events), self.total(self.given), self.covariates
-        )
-        return counts if self.size is self.given else replace(counts, size=self.total(self.size))
+        return Counts(self.law, self.total(self.events), self.total(self.size))
 
     def where(self, keep: Mask | Integers) -> Self:
         """Return some of the rows; units keep their codes."""
         columns = {name: getattr(self, name) for name in _PER_ROW}
         return replace(self, **{name: x[keep] for name, x in columns.items() if x is not None})
-
-    def of_units(self, units: Integers) -> Self:
-        """Return the rows of `units`, coded anew in that order."""
-        code = np.full(self.n_units, -1)
-        code[units] = np.arange(len(units))
-        own = np.flatnonzero(code[self.unit] >= 0)
-        kept = self.where(own[np.argsort(code[self.unit[own]], kind="stable")])
-        covariates, kinds = self.covariates[units], self.kinds[units]
-        return replace(kept, unit=code[kept.unit], covariates=covariates, kinds=kinds)
 
     def grouped(self, codes: Integers, n_groups: int) -> Self:
         """Return the rows with groups in place of their units, to be summed by group."""

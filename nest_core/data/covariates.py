@@ -28,6 +28,13 @@ def read_covariates(covariates: Any, length: int) -> tuple[Floats, dict[str, Fac
     return np.hstack(numbers), groups
 
 
+def numeric_names(covariates: Any, groups: dict[str, Factor]) -> tuple[str, ...] | None:
+    """Return the names of the columns of numbers; None unless they came by name."""
+    if not hasattr(covariates, "items") or getattr(covariates, "ndim", 2) != 2:
+        return None
+    return tuple(str(name) for name, _ in covariates.items() if str(name) not in groups)
+
+
 def _holds_labels(column: Any) -> bool:
     """Tell whether a column is categorical, or has text that isn't a number."""
     try:

@@ -26,3 +26,19 @@ class Factor:
 
     def __getitem__(self, keep: Mask | Selection) -> Self:
         return type(self)(self.codes[keep], self.levels)
+
+
+def level_names(levels: Labels) -> list[str]:
+    """Return the levels as text. A missing label makes whole numbers floats, so 3.0 is "3".
+
+    >>> level_names(np.array([3.0, 4.5]))
+    ['3', '4.5']
+    """
+    if levels.dtype.kind == "M":
+        return [str(name) for name in np.datetime_as_string(levels, "auto")]
+    if levels.dtype.kind not in "fO":
+        return list(map(str, levels.tolist()))
+    return [
+        str(int(level) if isinstance(level, float) and level.is_integer() else level)
+        for level in levels.tolist()
+    ]

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nest_core.arrays import Floats, Labels, Mask, as_column, encode, require, sort_order
-from nest_core.data.covariates import by_unit
+from nest_core.data.covariates import by_unit, numeric_names
 from nest_core.data.factor import Factor
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Sample, Settings
@@ -73,6 +73,7 @@ class Replicates:
         multiplicity, squares = _summarised(count, standard_deviation, weights)
         weights = weights if multiplicity is None else weights * multiplicity
         numbers, groups = by_unit(covariates, codes, self.units)
+        self._covariate_names = numeric_names(covariates, groups)
         rows = Rows(
             *(codes, values, weights, period, numbers, model, times, multiplicity, squares),
             controls={str(k): _control(v, str(k), n) for k, v in _named(controls, "controls")},
@@ -151,7 +152,7 @@ class Replicates:
 
     def summary(self) -> Summary:
         """Return the units' sufficient statistics, in sorted order."""
-        return self.rows.summarise().replace(unit=self.units)
+        return self.rows.summarise().replace(unit=self.units, covariate_names=self._covariate_names)
 
 
 def _summarised(
@@ -205,7 +206,7 @@ def prepare(data: Summary | Replicates, settings: Settings) -> tuple[Sample, tup
             "Pass Replicates(unit, value) or Summary(mean, variance, count)."
         )
     sample = Sample.from_rows(data.rows, settings)
-    sample.summary.unit = data.units
+    sample.summary.unit, sample.summary.covariate_names = data.units, data._covariate_names
     return sample, data.notes
 
 

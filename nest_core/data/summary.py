@@ -1,7 +1,7 @@
 """Sufficient statistics, one entry a unit."""
 
 from copy import copy
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,13 +16,13 @@ from nest_core.arrays import (
     require,
     require_length,
 )
-from nest_core.data.covariates import read_covariates
+from nest_core.data.covariates import numeric_names, read_covariates
 from nest_core.data.factor import Factor
 from nest_core.errors import InputError
 from nest_core.families import Family, get_family
 from nest_core.families.contrast import CONTRASTS
 
-_PER_UNIT = ("mean", "variance", "count", "weight", "covariates", "unit", "events")
+_PER_UNIT = ("mean", "variance", "count", "weight", "covariates", "unit", "events", "scale")
 
 
 class Summary:
@@ -52,6 +52,10 @@ class Summary:
     groups: dict[str, Factor]
     """The covariates that are labels."""
     events: Floats | None
+    scale: Floats | None = None
+    """What each unit's true value is in proportion to, where its family knows."""
+    covariate_names: tuple[str, ...] | None = None
+    """Those of the columns of `covariates`, where they came by name."""
     unit: Labels
     family: Family
 
@@ -74,6 +78,7 @@ class Summary:
         self.count = as_column(count, "count", n)
         self.weight = self.count if weight is None else as_column(weight, "weight", n)
         self.covariates, self.groups = read_covariates(covariates, n)
+        self.covariate_names = numeric_names(covariates, self.groups)
         self.events = None if events is None else as_column(events, "events", n)
         self.unit = np.arange(n) if unit is None else np.asarray(unit)
         require_length(self.unit, "unit", n)
@@ -107,7 +112,7 @@ class Summary:
             raise InputError(
                 f'The family "{control.family.name}" has no contrast. Use {" or ".join(CONTRASTS)}.'
             )
-        return CONTRASTS[control.family.name](control, treatment)
+        return cast(Summary, CONTRASTS[control.family.name](control, treatment))
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -157,8 +162,15 @@ class Summary:
 
     def subsample(self, most: int, seed: int) -> Self:
         """Return at most `most` units at random: the same ones in the same order, however given."""
-        shuffled = np.random.default_rng(seed).choice(len(self), min(most, len(self)), False)
-        return self.take(self.canonical_order()[shuffled])
+        return self.take(self._shuffled(most, seed))
+
+    def sampled(self, most: int, seed: int) -> Integers:
+        """Return the positions of `most` units at random, or without any chance of all."""
+        return np.arange(len(self)) if len(self) <= most else self._shuffled(most, seed)
+
+    def _shuffled(self, most: int, seed: int) -> Integers:
+        places = np.random.default_rng(seed).choice(len(self), min(most, len(self)), False)
+        return self.canonical_order()[places]
 
     def _validate(self) -> None:
         if not len(self):

@@ -23,7 +23,7 @@ from nest_core.effects.mixed import MixedFit, fit_mixed_model, is_far_out
 from nest_core.effects.rows import AdjustedRows, Allowance
 from nest_core.effects.slopes import Slope
 from nest_core.effects.strata import Strata
-from nest_core.results.tuning import Effect
+from nest_core.records.tuning import Effect
 
 _TRIFLING = 0.01
 """An error under this share of every unit's own variance widens no interval."""

@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 from nest_core.arrays import Floats
 from nest_core.data.rows import Rows
 from nest_core.effects.levels import look_up
-from nest_core.results.tuning import Effect
+from nest_core.records.tuning import Effect
 
 _LINKS = {"log odds": (logit, expit), "log rate": (np.log, np.exp)}
 

@@ -13,7 +13,7 @@ from nest_core.effects.adjustment import Adjustment
 from nest_core.effects.kinds import Hearsay, KindEffects, is_shifted
 from nest_core.effects.rows import AdjustedRows
 from nest_core.effects.strata import Strata
-from nest_core.results.tuning import Effect
+from nest_core.records.tuning import Effect
 
 
 @dataclass(frozen=True)

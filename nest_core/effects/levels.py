@@ -7,26 +7,10 @@ from typing import Self
 import numpy as np
 
 from nest_core.arrays import Floats, Integers, Labels
-from nest_core.data.factor import Factor
+from nest_core.data.factor import Factor, level_names
 from nest_core.effects.crossing import total_by_level
 from nest_core.effects.mixed import FactorFit
-from nest_core.results.tuning import Effect
-
-
-def level_names(levels: Labels) -> list[str]:
-    """Return the levels as text. A missing label makes whole numbers floats, so 3.0 is "3".
-
-    >>> level_names(np.array([3.0, 4.5]))
-    ['3', '4.5']
-    """
-    if levels.dtype.kind == "M":
-        return [str(name) for name in np.datetime_as_string(levels, "auto")]
-    if levels.dtype.kind not in "fO":
-        return list(map(str, levels.tolist()))
-    return [
-        str(int(level) if isinstance(level, float) and level.is_integer() else level)
-        for level in levels.tolist()
-    ]
+from nest_core.records.tuning import Effect
 
 
 def look_up(factor: Factor, known: Mapping[str, float]) -> Floats:

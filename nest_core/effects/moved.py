@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from nest_core.arrays import Floats
+from nest_core.data.estimates import Estimates
 from nest_core.effects.crossing import inverse
-from nest_core.methods.method import Distribution, Estimates, Posteriors
+from nest_core.records.posteriors import Distribution, Posteriors
 
 _TAIL = 0.025
 

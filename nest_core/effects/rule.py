@@ -1,11 +1,11 @@
 """A rule that was trained without the effects, extended to units as they are given."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from nest_core.arrays import Integers
+from nest_core.data.estimates import Estimates, Rule
 from nest_core.data.factor import Factor
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
@@ -14,8 +14,6 @@ from nest_core.effects.kinds import KindEffects, is_shifted
 from nest_core.effects.levels import recode
 from nest_core.effects.moved import moved
 from nest_core.errors import InputError
-from nest_core.methods.method import Estimates, Rule
-from nest_core.results.verdict import chance_of_spread
 
 
 def with_effects(
@@ -36,13 +34,10 @@ def with_effects(
         if adjustment is not None and (rows := new.rows) is not None:
             doubt = adjustment.shared_doubt(rows)
             estimates = moved(estimates, 0 * doubt, doubt) if doubt.any() else estimates
-        units = net.summary
-        units = units.take((units.weight > 0) & (units.n_replicates >= settings.min_replicates))
         return replace(
             estimates,
             effects=effects.table(given) + estimates.effects,
             statistics=net.summary,
-            chance_of_spread=partial(_chance_of_spread, kinds, estimates, units),
         )
 
     def plain(new: Sample) -> Estimates:
@@ -59,15 +54,7 @@ def _by_kind(rule: Rule, kinds: KindEffects, sample: Sample, places: Integers) -
     if not is_shifted(sample.summary):
         return estimates
     doubt = kinds.leaning(hearsay) ** 2 * hearsay.doubt * (1 - hearsay.own_share)
-    return moved(estimates, hearsay.best, doubt)
-
-
-def _chance_of_spread(kinds: KindEffects | None, estimates: Estimates, adjusted: Summary) -> float:
-    if estimates.chance_of_spread is None:
-        return chance_of_spread(adjusted)
-    # The rule's own test saw only the differences within kinds.
-    kinds_differ = kinds is not None and any(levels.variance for levels in kinds.columns)
-    return min(estimates.chance_of_spread(), chance_of_spread(adjusted) if kinds_differ else 1)
+    return replace(moved(estimates, hearsay.best, doubt), zero_chance=None)
 
 
 def _require_terms(new: Sample, given: Sample) -> None:

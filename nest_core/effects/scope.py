@@ -5,8 +5,6 @@ from nest_core.data.sample import Sample, Settings
 from nest_core.effects.checks import check_groups, check_terms
 from nest_core.effects.fitted import FittedEffects
 from nest_core.errors import InputError
-from nest_core.methods.auto import AUTO
-from nest_core.methods.method import Method
 
 
 def adds_up(rows: Rows) -> bool:
@@ -16,16 +14,14 @@ def adds_up(rows: Rows) -> bool:
 
 
 def fit_effects(
-    sample: Sample, method: Method, settings: Settings
+    sample: Sample, method: str, settings: Settings
 ) -> tuple[FittedEffects, Sample, tuple[str, ...]]:
     """Return the effects to take out before `method` runs, the adjusted sample, and notes.
 
-    The baselines have none. The estimators of counts fit their own, on the logit or log scale.
+    The estimators of counts fit their own, on the logit or log scale.
     """
-    if not method.shrinks:
-        return FittedEffects(), sample, ()
     family, history = sample.summary.family, sample.history
-    fits_offsets = method is AUTO and family.blend == "counts"
+    fits_offsets = method == "auto" and family.blend == "counts"
     notes = check_groups(sample.summary.groups)
     if history is not None and (history.controls or history.factors):
         if not (fits_offsets or adds_up(history)):
@@ -37,7 +33,7 @@ def fit_effects(
     return effects, adjusted, notes + effects.notes
 
 
-def _refusal(rows: Rows, method: Method) -> str:
+def _refusal(rows: Rows, method: str) -> str:
     family = rows.family
     if family.rate_of is None:
         return (
@@ -51,6 +47,6 @@ def _refusal(rows: Rows, method: Method) -> str:
             'the rates themselves with the family "normal".'
         )
     return (
-        f'The method "{method.name}" can\'t take `controls` or `factors` out of counts. '
+        f'The method "{method}" can\'t take `controls` or `factors` out of counts. '
         'Use "auto", or leave them out.'
     )

@@ -1,18 +1,16 @@
 """H hits in N trials: a value of arcsin √((H + ¼)/(N + ½)) and a weight of 4N."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nest_core.arrays import Floats, as_column, require
-from nest_core.counts.family import CountFamily
-from nest_core.counts.laws import BINOMIAL
+from nest_core.families.counts import CountFamily
 from nest_core.families.family import Family
-
-if TYPE_CHECKING:
-    from nest_core.data.summary import Summary
+from nest_core.likelihoods.count_laws import BINOMIAL
+from nest_core.records.statistics import AnyStatistics, Statistics
 
 _OUTCOMES = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 _HARMLESS = 0.05
@@ -44,7 +42,10 @@ class Binomial(CountFamily):
     def count(self, value: Floats, size: Floats) -> Floats:
         return self.to_user(value) * (size + 0.5) - 0.25
 
-    def squares(self, summary: "Summary") -> Floats:
+    def value(self, events: Floats, size: Floats) -> Floats:
+        return arcsine(events, size)
+
+    def squares(self, summary: Statistics) -> Floats:
         return super().squares(summary) * BINOMIAL.variance(np.nan_to_num(self.user_raw(summary)))
 
     def to_user(self, values: Floats) -> Floats:
@@ -62,14 +63,14 @@ class Binomial(CountFamily):
     ) -> Floats:
         return arcsine(total(self.events(value, weight, multiplicity)), total(weight / 4))
 
-    def for_cohort(self, training: "Summary") -> Family:
+    def for_cohort(self, training: Statistics) -> Family:
         """Pool the rows if the transform's error, which adds up over small ones, matters."""
         if training.events is None or not (training.count > 1).any():
             return self
         errors = training.weight * (training.mean - self._of_totals(training)) ** 2
         return PooledBinomial(self.name) if errors.mean() > _HARMLESS else self
 
-    def _of_totals(self, summary: "Summary") -> Floats:
+    def _of_totals(self, summary: Statistics) -> Floats:
         counts = self.totals(summary)
         return np.where(counts.size > 0, arcsine(counts.events, counts.size), np.nan)
 
@@ -82,7 +83,7 @@ class PooledBinomial(Binomial):
         "The method auto suits small counts better."
     )
 
-    def restate(self, summary: "Summary", like: "Summary") -> "Summary":
+    def restate(self, summary: AnyStatistics, like: Statistics) -> AnyStatistics:
         mean = self._of_totals(like) + (summary.mean - like.mean)
         variance = np.where(summary.count > 1, 1.0, np.nan)
         return summary.replace(mean=mean, variance=variance, family=self)

@@ -3,18 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import ndtri, stdtr
 
 from nest_core.arrays import Floats, Mask, as_column, require
+from nest_core.likelihoods.base import UnitLikelihood
 from nest_core.priors.moderation import Moderation
-from nest_core.results.status import Status
-
-if TYPE_CHECKING:
-    from nest_core.data.summary import Summary
-    from nest_core.methods.method import Posteriors
+from nest_core.priors.posterior import Posterior
+from nest_core.priors.scaling import normal_sizes
+from nest_core.records.posteriors import Posteriors
+from nest_core.records.statistics import AnyStatistics, Statistics
+from nest_core.records.status import Status
 
 T = TypeVar("T")
 
@@ -31,6 +32,15 @@ class Likelihood(Enum):
     POISSON = "Wy ~ Poisson(W·rate)"
 
 
+class Scored(NamedTuple):
+    """Two guesses of an unbiased held-out value, and the precision of that: 0 for none."""
+
+    estimate: Floats
+    raw: Floats
+    held_out: Floats
+    weight: Floats
+
+
 @dataclass(frozen=True)
 class Family:
     """A sampling model. As it stands it is the normal one, and a subclass says how it differs.
@@ -42,7 +52,7 @@ class Family:
     name: str
     likelihood: ClassVar[Likelihood] = Likelihood.UNKNOWN_VARIANCE
     blend: ClassVar[str | None] = "means"
-    """The name of the blend that `auto` uses; None for `nest` alone."""
+    """The name of the way in which `auto` reduces its rows; None for plain statistics."""
     prior: ClassVar[str] = "normal"
     """The name of the prior from which `nest` starts."""
     rounding_noise: ClassVar[float] = 1e-13
@@ -79,7 +89,7 @@ class Family:
     def check_values(self, values: Floats, name: str) -> None:
         """Refuse values that can't be on the model's scale. NaN passes."""
 
-    def check(self, summary: "Summary", is_empty: Mask) -> None:
+    def check(self, summary: Statistics, is_empty: Mask) -> None:
         """Refuse statistics that no replicates could have."""
         require(np.isfinite(summary.weight), summary.weight, "weight", "finite")
         is_valid = np.isfinite(summary.variance) & (summary.variance >= 0)
@@ -100,6 +110,33 @@ class Family:
     def from_user(self, values: Floats) -> Floats:
         return values
 
+    def link(self, target: Floats) -> Floats:
+        """Return θ, the target on the scale of the prior. It rises with the target."""
+        return target
+
+    def unlink(self, theta: Floats) -> Floats:
+        return theta
+
+    def unit_likelihood(self, summary: Statistics) -> UnitLikelihood | None:
+        """Return each unit's likelihood of θ. None is the normal one, with a fitted noise."""
+        return None
+
+    def point_estimate(self, posterior: Posterior) -> Floats:
+        """Return the target's posterior mean."""
+        return posterior.expectation(self.unlink)
+
+    def log_sizes(self, summary: Statistics) -> Floats:
+        """Return the columns of a unit's size, on which the prior may depend."""
+        return normal_sizes(summary)
+
+    def is_exact(self, summary: Statistics) -> Mask:
+        """Return the units whose values have no noise."""
+        return np.isinf(summary.weight)
+
+    def scored(self, before: Statistics, after: Statistics, target: Floats) -> Scored:
+        """Return what estimates from `before` are tested on, given the rows held out."""
+        return Scored(target, before.raw, after.mean, after.weight)
+
     def pool(
         self,
         value: Floats,
@@ -114,11 +151,11 @@ class Family:
         """Return one value for the rows of all units."""
         return float(np.average(value, weights=multiplicity))
 
-    def for_cohort(self, training: "Summary") -> "Family":
+    def for_cohort(self, training: Statistics) -> "Family":
         """Return the family whose `restate` suits a cohort."""
         return self
 
-    def restate(self, summary: "Summary", like: "Summary") -> "Summary":
+    def restate(self, summary: AnyStatistics, like: Statistics) -> AnyStatistics:
         """Return the statistics that methods see. `like` is the same without any recency."""
         return summary
 
@@ -126,28 +163,28 @@ class Family:
         """Return each row's hits or events, where the family counts any."""
         return None
 
-    def user_raw(self, summary: "Summary") -> Floats:
+    def user_raw(self, summary: Statistics) -> Floats:
         """Return the unshrunk values as users see them."""
         return self.to_user(summary.raw)
 
-    def unshrunk(self, summary: "Summary") -> tuple[Floats, "Posteriors | None"]:
+    def unshrunk(self, summary: Statistics) -> tuple[Floats, Posteriors | None]:
         """Return the targets, and any posteriors, of units that can't be shrunk."""
         return summary.raw, None
 
-    def can_rank(self, training: "Summary") -> bool:
+    def can_rank(self, training: Statistics) -> bool:
         """Return whether a cohort's data say anything of its units' order."""
         return True
 
-    def lacks_target(self, summary: "Summary") -> Mask:
+    def lacks_target(self, summary: Statistics) -> Mask:
         """Return the units that can have no estimate."""
         return np.zeros(len(summary), dtype=bool)
 
-    def flags(self, summary: "Summary") -> dict[Status, Mask]:
+    def flags(self, summary: Statistics) -> dict[Status, Mask]:
         """Return the statuses that follow from the statistics alone."""
         is_single = summary.count == 1
         return {Status.ZERO_VARIANCE: ~summary.has_variance, Status.ONE_REPLICATE: is_single}
 
-    def why_not_shrunk(self, summary: "Summary") -> str | None:
+    def why_not_shrunk(self, summary: Statistics) -> str | None:
         """Say why a cohort has to keep its raw values, if it has to."""
         degrees = (summary.count - 1)[summary.has_variance].sum()
         if self.nominal_variance is not None or degrees >= _FEWEST_DEGREES:
@@ -163,15 +200,15 @@ class Family:
             "the raw values are kept."
         )
 
-    def moderated_variance(self, summary: "Summary") -> Floats:
+    def moderated_variance(self, summary: Statistics) -> Floats:
         """Return each unit's 1/τ, pulled toward the cohort's; NaN where the model has no τ."""
         return Moderation.fit(summary).apply(summary)
 
-    def held_out(self, before: "Summary", after: "Summary") -> tuple[Floats, Floats]:
+    def held_out(self, before: Statistics, after: Statistics) -> tuple[Floats, Floats]:
         """Return an unbiased value from the later replicates and its precision, 0 for none."""
         return after.mean, after.weight / self.moderated_variance(before)
 
-    def deviations(self, summary: "Summary") -> Floats | None:
+    def deviations(self, summary: Statistics) -> Floats | None:
         """Return each unit's distance from a common value, in normal scores; None if unknowable."""
         if np.ptp(self.pick(summary.mean, summary.raw)) == 0:
             return np.empty(0)
@@ -185,7 +222,7 @@ class Family:
         return ndtri(np.maximum(stdtr(np.minimum(degrees, 1e6), -np.abs(student)), 1e-300))
 
     def with_noise(
-        self, summary: "Summary", variance: Floats, degrees: Floats
+        self, summary: Statistics, variance: Floats, degrees: Floats
     ) -> tuple[Floats, Floats]:
         """Return each unit's target and its noise, given a variance on so many degrees."""
         return summary.mean, variance / summary.weight

@@ -1,15 +1,15 @@
 """The families whose values lie above zero, and whose units' totals are gamma."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nest_core.arrays import Floats, Mask, as_column, require
-from nest_core.families.family import Family, Likelihood
-from nest_core.results.status import Status
-
-if TYPE_CHECKING:
-    from nest_core.data.summary import Summary
+from nest_core.families.family import Family, Likelihood, Scored
+from nest_core.likelihoods.base import UnitLikelihood
+from nest_core.likelihoods.gamma import RateLikelihood, ShapeLikelihood
+from nest_core.records.statistics import Statistics
+from nest_core.records.status import Status
 
 
 class GammaRate(Family):
@@ -25,26 +25,42 @@ class GammaRate(Family):
     def check_values(self, values: Floats, name: str) -> None:
         require(~(values <= 0), values, name, "above zero")
 
-    def check(self, summary: "Summary", is_empty: Mask) -> None:
+    def check(self, summary: Statistics, is_empty: Mask) -> None:
         require(np.isfinite(summary.weight), summary.weight, "weight", "finite")
         self.check_values(np.where(is_empty, np.nan, summary.mean), "mean")
 
     def target(self, mean: Floats, precision: Floats) -> Floats:
         return 1 / mean
 
-    def flags(self, summary: "Summary") -> dict[Status, Mask]:
+    def link(self, target: Floats) -> Floats:
+        return np.log(np.maximum(target, 0))
+
+    def unlink(self, theta: Floats) -> Floats:
+        return np.exp(theta)
+
+    def unit_likelihood(self, summary: Statistics) -> UnitLikelihood:
+        return RateLikelihood(summary.mean, summary.weight)
+
+    def log_sizes(self, summary: Statistics) -> Floats:
+        return np.log(summary.weight)[:, None]
+
+    def scored(self, before: Statistics, after: Statistics, target: Floats) -> Scored:
+        # The map from a mean to the target is its own inverse.
+        return Scored(self.target(target, target), before.mean, *self.held_out(before, after))
+
+    def flags(self, summary: Statistics) -> dict[Status, Mask]:
         return {}
 
-    def why_not_shrunk(self, summary: "Summary") -> str | None:
+    def why_not_shrunk(self, summary: Statistics) -> str | None:
         return None
 
-    def moderated_variance(self, summary: "Summary") -> Floats:
+    def moderated_variance(self, summary: Statistics) -> Floats:
         return np.full(len(summary), np.nan)
 
-    def held_out(self, before: "Summary", after: "Summary") -> tuple[Floats, Floats]:
+    def held_out(self, before: Statistics, after: Statistics) -> tuple[Floats, Floats]:
         return after.mean, after.weight / (before.mean**2 + np.median(before.mean) ** 2)
 
-    def deviations(self, summary: "Summary") -> Floats | None:
+    def deviations(self, summary: Statistics) -> Floats | None:
         centre = float(np.average(summary.mean, weights=summary.weight))
         shape = self._total_shape(summary.weight, centre)
         # Wilson and Hilferty's cube root makes a gamma value nearly normal.
@@ -52,7 +68,7 @@ class GammaRate(Family):
         return scores if np.ptp(summary.mean) else np.empty(0)
 
     def with_noise(
-        self, summary: "Summary", variance: Floats, degrees: Floats
+        self, summary: Statistics, variance: Floats, degrees: Floats
     ) -> tuple[Floats, Floats]:
         shape = self._total_shape(summary.weight, float(np.median(summary.mean)))
         return np.log(summary.raw), 1 / shape
@@ -87,6 +103,9 @@ class GammaShape(GammaRate):
 
     def target(self, mean: Floats, precision: Floats) -> Floats:
         return mean
+
+    def unit_likelihood(self, summary: Statistics) -> UnitLikelihood:
+        return ShapeLikelihood(summary.mean, summary.weight)
 
     def _total_shape(self, weight: Floats, mean: float) -> Floats:
         return weight * mean

@@ -1,15 +1,13 @@
 """Estimates with standard errors: a value of the estimate and a weight of 1/se²."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from nest_core.arrays import Floats, Mask, as_column, require
 from nest_core.families.family import Family, Likelihood
-from nest_core.results.status import Status
-
-if TYPE_CHECKING:
-    from nest_core.data.summary import Summary
+from nest_core.records.statistics import Statistics
+from nest_core.records.status import Status
 
 
 class KnownVariance(Family):
@@ -25,14 +23,20 @@ class KnownVariance(Family):
         with np.errstate(divide="ignore", over="ignore"):
             return estimate, 1 / error**2
 
-    def check(self, summary: "Summary", is_empty: Mask) -> None:
+    def check(self, summary: Statistics, is_empty: Mask) -> None:
         """Any weight will do, and the sample variance isn't read."""
 
-    def flags(self, summary: "Summary") -> dict[Status, Mask]:
+    def is_exact(self, summary: Statistics) -> Mask:
+        # An error in the last digits of its estimate is what rounding leaves of zero.
+        with np.errstate(invalid="ignore"):
+            is_rounding = np.sqrt(summary.weight) * np.abs(summary.mean) * self.rounding_noise > 1
+        return np.isinf(summary.weight) | is_rounding
+
+    def flags(self, summary: Statistics) -> dict[Status, Mask]:
         return {}
 
-    def deviations(self, summary: "Summary") -> Floats | None:
-        is_exact = np.isinf(summary.weight)
+    def deviations(self, summary: Statistics) -> Floats | None:
+        is_exact = self.is_exact(summary)
         if not is_exact.any():
             return super().deviations(summary)
         exact, noisy = summary.mean[is_exact], summary.take(~is_exact)

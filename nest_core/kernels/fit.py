@@ -5,59 +5,26 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, blocks, quantiles
+from nest_core.arrays import Floats, blocks
+from nest_core.binning import Bins
 from nest_core.kernels.nystrom import (
     choose_landmarks,
-    gather,
     nystrom_basis,
     rbf,
     rbf_slope,
     squared_distances,
 )
 from nest_core.kernels.stein import average_paths, solve_path
-from nest_core.results.tuning import Candidate
+from nest_core.records.tuning import Candidate
 
 BANDWIDTHS = (0.5, 1.0, 2.0)
 _RIDGES = np.geomspace(1, 3000, 8)
 _LANDMARKS = 100
 _CELL_WIDTH = 0.05
-_CONSTANT = 1e-9
-_FARTHEST = 5.0
 _LEAST_EXPONENT = -25.0
 """Lower, the narrowest kernel would near the subnormal numbers, which are slow."""
 _CACHED_POINTS = 512
 """So many points' kernel values stay in the processor's cache."""
-
-
-@dataclass(frozen=True)
-class Standardiser:
-    """Centres and scales the columns that vary, and drops the rest."""
-
-    columns: list[int]
-    centre: list[float]
-    spread: list[float]
-
-    @classmethod
-    def fit(cls, table: Floats) -> Self:
-        """Take each column's mean and deviation, without its NaN and winsorised."""
-        columns, centres, spreads = [], [], []
-        for index, column in enumerate(table.T):
-            known = column[~np.isnan(column)]
-            if len(known) < 2:
-                continue
-            low, high = quantiles(known, [0.02, 0.98])
-            if high > low:
-                known = np.clip(known, 2 * low - high, 2 * high - low)
-            if known.std() > _CONSTANT * np.abs(known).max():
-                columns.append(index)
-                centres.append(float(known.mean()))
-                spreads.append(float(known.std()))
-        return cls(columns, centres, spreads)
-
-    def __call__(self, table: Floats) -> Floats:
-        """Return bounded standard scores, with 0 for a missing value."""
-        scores = (table[:, self.columns] - self.centre) / self.spread
-        return np.clip(np.nan_to_num(scores), -_FARTHEST, _FARTHEST)
 
 
 class SteinTerms(NamedTuple):
@@ -75,9 +42,10 @@ class KernelBasis:
     vouch for its noise.
     """
 
-    def __init__(self, points: Floats, cell_width: float, n_landmarks: int, seed: int) -> None:
-        self._points, self._cell = gather(points, cell_width)
-        self.landmarks = choose_landmarks(self._points, n_landmarks, seed)
+    def __init__(self, points: Floats, cell_width: float, n_landmarks: int) -> None:
+        bins = Bins(points.T / cell_width)
+        self._points, self._cell = bins.mean(points.T).T, bins.codes
+        self.landmarks = choose_landmarks(self._points, n_landmarks)
         distances = squared_distances(self._points, self.landmarks)
         self._kernels = [rbf(distances, bandwidth) for bandwidth in BANDWIDTHS]
         self._bases = [nystrom_basis(self.landmarks, bandwidth) for bandwidth in BANDWIDTHS]
@@ -116,10 +84,10 @@ class KernelFit:
 
     @classmethod
     def fit(
-        cls, points: Floats, terms: SteinTerms, seed: int, caution: float
+        cls, points: Floats, terms: SteinTerms, caution: float
     ) -> tuple[Self, tuple[Candidate, ...]]:
         """Solve one criterion, whose derivative is in the first coordinate."""
-        basis = KernelBasis(points, _CELL_WIDTH, _LANDMARKS, seed)
+        basis = KernelBasis(points, _CELL_WIDTH, _LANDMARKS)
         coefficients, _, candidates = basis.solve("mean", 0, terms, _RIDGES, caution, 1.0)
         return cls(basis.landmarks, coefficients), tuple(candidates)
 

@@ -2,37 +2,22 @@
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers
+from nest_core.arrays import Floats
 
 _SMALLEST_EIGENVALUE = 1e-5
 """Directions under this share of the largest are dropped: any ridge in use flattens them."""
 
 
-def gather(points: Floats, width: float) -> tuple[Floats, Integers]:
-    """Return the centroids of the occupied cells of a grid, and the cell of each point."""
-    corners = np.round(points / width).astype(np.int64)
-    order = np.lexsort(corners.T)
-    is_new = np.any(np.diff(corners[order], axis=0), axis=1)
-    cell = np.empty(len(points), dtype=np.intp)
-    cell[order] = np.append(0, np.cumsum(is_new))
-    sums = np.column_stack([np.bincount(cell, column) for column in points.T])
-    return sums / np.bincount(cell)[:, None], cell
-
-
-def choose_landmarks(points: Floats, most: int, seed: int) -> Floats:
-    """Return up to `most` distinct rows of `points`, spread out by k-means++ seeding."""
+def choose_landmarks(points: Floats, most: int) -> Floats:
+    """Return up to `most` distinct rows of `points`, each the farthest from those before it."""
     columns = np.ascontiguousarray(points.T)
-    distance = np.ones(len(points))
-    chosen: list[int] = []
-    for draw in np.random.default_rng(seed).random(most):
-        reach = np.cumsum(distance)
-        if reach[-1] < 1e-12:
-            break
-        index = int(np.searchsorted(reach, draw * reach[-1], side="right"))
-        offset = columns - columns[:, index, None]
-        to_new = np.einsum("dn,dn->n", offset, offset)
-        distance = np.minimum(distance, to_new) if chosen else to_new
-        chosen.append(index)
+    # Weighed by how central each point is, so that the tails don't take all the landmarks.
+    weight = 1 / (1 + np.sum((columns - columns.mean(axis=1, keepdims=True)) ** 2, axis=0))
+    distance, chosen = np.full(len(points), 1e9), list[int]()
+    while len(chosen) < most and distance.max() > 1e-12:
+        chosen.append(int(np.argmax(distance * weight)))
+        offset = columns - columns[:, chosen[-1], None]
+        distance = np.minimum(distance, np.einsum("dn,dn->n", offset, offset))
     return points[chosen]
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nest_core.arrays import Floats
-from nest_core.results.tuning import Candidate
+from nest_core.records.tuning import Candidate
 
 _TEMPERATURE = 4.0
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from nest_core.data.estimates import Estimates, Rule
 from nest_core.data.sample import Sample, Settings
 from nest_core.errors import InputError
-from nest_core.methods.method import Estimates, Method, Rule
-from nest_core.results.tuning import Tuning
+from nest_core.methods.method import Method
+from nest_core.records.tuning import Tuning
 
 
 def raw_rule(sample: Sample) -> Estimates:

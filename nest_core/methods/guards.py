@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nest_core.arrays import Floats, Mask
+from nest_core.data.estimates import MIN_UNITS, Estimates, Rule
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.errors import InputError
 from nest_core.families import Family
-from nest_core.methods.method import MIN_UNITS, Distribution, Estimates, Method, Rule
-from nest_core.results.status import Status
+from nest_core.methods.method import Method
+from nest_core.records.posteriors import Distribution
+from nest_core.records.status import Status
 
 _VANISHING_WEIGHT = 1e-12
 
@@ -20,7 +22,7 @@ def training_sample(sample: Sample, method: Method, settings: Settings) -> Sampl
     summary = sample.summary
     keep = (summary.n_replicates >= settings.min_replicates) & (summary.weight > 0)
     if method.shrinks:
-        keep &= np.isfinite(summary.weight)
+        keep &= ~summary.family.is_exact(summary)
     if method.max_units is not None and keep.sum() > method.max_units:
         raise InputError(
             f'The method "{method.name}" takes at most {method.max_units:,} units, and this '
@@ -60,7 +62,7 @@ def guarded(rule: Rule, method: Method, training: Sample, settings: Settings) ->
     def apply(sample: Sample) -> Estimates:
         sample = _restated(sample, training.summary.family)
         summary = sample.summary
-        is_exact, is_empty = np.isinf(summary.weight), summary.weight == 0
+        is_exact, is_empty = summary.family.is_exact(summary), summary.weight == 0
         is_short = (summary.n_replicates < settings.min_replicates) & (settings.min_replicates > 1)
         has_prior = method.shrinks and why_not_shrunk(training.summary, method) is None
         if has_prior and (is_exact | is_empty).any():
@@ -87,7 +89,10 @@ def guarded(rule: Rule, method: Method, training: Sample, settings: Settings) ->
             target=_void(target, is_void),
             precision=_void(estimates.precision, is_short),
             flags=flags,
-            notes=estimates.notes + notes,
+            notes=estimates.notes + notes + _of_exact_units(is_exact & method.shrinks),
+            zero_chance=None
+            if estimates.zero_chance is None
+            else estimates.zero_chance * ~is_exact,
             is_ranked=estimates.is_ranked and summary.family.can_rank(training.summary),
             extras={name: _void(extra, is_void) for name, extra in estimates.extras.items()},
             posterior=None
@@ -96,6 +101,15 @@ def guarded(rule: Rule, method: Method, training: Sample, settings: Settings) ->
         )
 
     return apply
+
+
+def _of_exact_units(is_exact: Mask) -> tuple[str, ...]:
+    note = (
+        f"{is_exact.sum():,} of the units have a standard error of zero, or of mere rounding, so "
+        "they keep their raw values and seem certain. That usually means one observation. If so, "
+        "leave them out, or give them a realistic error."
+    )
+    return (note,) * bool(is_exact.any())
 
 
 def _void(values: Floats, is_void: Mask) -> Floats:

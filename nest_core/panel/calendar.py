@@ -8,7 +8,7 @@ import numpy as np
 from nest_core.arrays import Floats, Labels
 from nest_core.data.rows import Rows
 from nest_core.errors import InputError
-from nest_core.results.tuning import Effect
+from nest_core.records.tuning import Effect
 
 _MOST_EMPTY_EFFECTS = 1000
 

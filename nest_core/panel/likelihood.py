@@ -9,49 +9,46 @@ from scipy.special import expit
 from nest_core.arrays import Floats
 from nest_core.panel.cells import Cells
 from nest_core.panel.filter import Evidence, StateSpace
+from nest_core.priors.optimiser import model_weights
 
-MOST_CELLS = 60_000
-"""Larger panels are fitted on a random subsample of their units."""
 _LONGEST = 600
 """Of a unit with more cells than this, the latest are used."""
 _MEMORY = (0.3, 0.999)
 """A drift that forgets faster can't be told from noise."""
-_CLEAR_DRIFT = 6.0
-"""The 5% point of χ² for a drift's two parameters."""
+_DRIFT_PRICE = 2.0
+"""The fall in deviance at which a drift is as likely as none: what luck gives two parameters."""
 _START = {"lasting": -0.5, "drifting": -0.5, "memory": 1.0, "passing": -2.0}
+_VARIANCES = ("lasting", "drifting", "passing", "noise")
 _BOUND = 14.0
 _NO_NOISE = 1e-80
 
 
 def fit_state_space(
-    cells: Cells,
-    design: Floats | None = None,
-    seed: int = 0,
-    most: int = MOST_CELLS,
-    noise: float | None = None,
-    clear: float = _CLEAR_DRIFT,
+    cells: Cells, design: Floats | None = None, noise: float | None = None
 ) -> StateSpace:
-    """Return the likeliest model of cells whose shocks are taken out. It drifts only if it must.
+    """Return the models with a drift and without, averaged by their evidence.
 
     Args:
+        cells: with their shocks taken out.
         design: (units, p) regressors of the levels' prior centre; by default a constant.
-        most: how many cells to look at.
         noise: the variance of a replicate of weight one, where that is known.
-        clear: the fall in deviance that a drift must bring.
     """
     design = np.ones((cells.n_units, 1)) if design is None else design
-    cells, design = _subsample(cells, design, seed, most)
+    if cells.count.max() > _LONGEST:
+        cells = cells.where(cells.spread(cells.edges[1:]) - np.arange(len(cells)) <= _LONGEST)
     likelihood = _Likelihood(cells, design, noise)
     if not likelihood.size:
         return StateSpace(0.0, 0.0, 0.0, 0.0, noise or _NO_NOISE)
     # Unknown noise is told from what passes only by replicates in a cell, or by unequal weights.
     is_passing = noise or cells.degrees.any() or np.ptp(cells.weight) > 0.1 * cells.weight.min()
-    free = ["lasting", "passing"] if is_passing else ["lasting"]
+    free = ["lasting", "passing"] if is_passing and cells.count.max() > 1 else ["lasting"]
     deviance, steady = likelihood.minimise(free)
     if cells.count.max() < 3:
         return steady
     lower, drifting = likelihood.minimise([*free, "drifting", "memory"])
-    return drifting if lower < deviance - clear else steady
+    weights = model_weights([-deviance / 2, -(lower + _DRIFT_PRICE) / 2])
+    averages = {x: float(weights @ [getattr(steady, x), getattr(drifting, x)]) for x in _VARIANCES}
+    return replace(drifting, **averages)
 
 
 def regress_levels(model: StateSpace, evidence: Evidence, design: Floats) -> tuple[Floats, Floats]:
@@ -99,8 +96,9 @@ class _Likelihood:
         )
         found = model(best.x)
         deviance, factor = self.deviance(found)
-        names = ("lasting", "drifting", "passing", "noise")
-        return deviance, replace(found, **{name: factor * getattr(found, name) for name in names})
+        return deviance, replace(
+            found, **{name: factor * getattr(found, name) for name in _VARIANCES}
+        )
 
     def deviance(self, model: StateSpace) -> tuple[float, float]:
         """Return the deviance at the best multiple of the model's variances, and that multiple."""
@@ -117,15 +115,3 @@ class _Likelihood:
         # The constants make it the same in any unit of measurement.
         constant = len(self.cells) * np.log(self.size) + count
         return float(squares / factor + count * np.log(factor) + logs.sum() - constant), factor
-
-
-def _subsample(cells: Cells, design: Floats, seed: int, most: int) -> tuple[Cells, Floats]:
-    length = np.minimum(cells.count, _LONGEST)
-    order = np.random.default_rng(seed).permutation(cells.n_units)
-    keep = np.zeros(cells.n_units, dtype=bool)
-    keep[order[np.cumsum(length[order]) <= max(most, _LONGEST)]] = True
-    keep &= length > 0
-    cells = cells.of_units(keep)
-    if cells.count.max() > _LONGEST:
-        cells = cells.where(cells.spread(cells.edges[1:]) - np.arange(len(cells)) <= _LONGEST)
-    return cells, design[keep]

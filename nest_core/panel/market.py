@@ -13,13 +13,14 @@ from scipy.sparse import csr_array
 from nest_core.arrays import Floats
 from nest_core.data.rows import Rows
 from nest_core.panel.cells import Cells
+from nest_core.priors.optimiser import ramp
 from nest_core.priors.random_intercept import RandomIntercept
 
 _FEWEST_RETURNS = 4
 _ROUNDS = 10
-_CLEAR_SHARE = 1.3
+_CLEAR_SHARE = (1.1, 1.5)
 """How far the share that the shock explains must exceed what independent funds would show."""
-_LEAST_AGREEMENT = 0.1
+_LEAST_AGREEMENT = (0.05, 0.15)
 _LEAST_SPREAD, _MOST_CHANGE = 0.003, 0.1
 """Bounds on the variance of loadings between funds, and between a window and the whole history."""
 
@@ -59,6 +60,7 @@ class Market:
         typical: the average fund's return for a shock of 1.
         prior: of a fund's loading over its whole history.
         change: the prior of its loading in the window, less that.
+        chance: that the funds do share a shock.
     """
 
     shock: Floats
@@ -66,12 +68,13 @@ class Market:
     typical: float
     prior: RandomIntercept
     change: RandomIntercept
+    chance: float
 
     @classmethod
     def fit(cls, history: Funds, window: Funds, n_periods: int) -> Self:
-        shock, weight = _first_component(history, n_periods)
+        shock, weight, chance = _first_component(history, n_periods)
         nothing = RandomIntercept(0.0, 0.0)
-        market = cls(shock, weight, 0.0, nothing, nothing)
+        market = cls(shock, weight, 0.0, nothing, nothing, chance)
         if not shock.any():
             return market
         market = replace(market, prior=_fit_prior(history, shock, 0.0, 1.0))
@@ -85,7 +88,11 @@ class Market:
     def loadings(self, history: Funds, window: Funds, shock: Floats) -> Loadings:
         """Return the loadings in the window, given the shocks on these funds' calendar."""
         whole = _shrink(history, shock, 0.0, self.prior)
-        return whole if window is history else _shrink(window, shock, whole.loading, self.change)
+        own = whole if window is history else _shrink(window, shock, whole.loading, self.change)
+        chance = self.chance
+        return Loadings(
+            chance * own.loading, chance * own.variance, 1 + chance * (own.own_share - 1)
+        )
 
 
 def _slopes(funds: Funds, shock: Floats) -> tuple[Floats, Floats, Floats, Floats]:
@@ -113,8 +120,8 @@ def _shrink(funds: Funds, shock: Floats, start: Floats | float, prior: RandomInt
     return Loadings(loading, variance, left / (degrees + 2))
 
 
-def _first_component(funds: Funds, n_periods: int) -> tuple[Floats, Floats]:
-    """Return the first principal component by alternating regressions, and the periods' weights."""
+def _first_component(funds: Funds, n_periods: int) -> tuple[Floats, Floats, float]:
+    """Return the first principal component, the periods' weights, and the chance it is real."""
     cells, nothing = funds.cells, np.zeros(n_periods)
     weight = cells.weight * cells.spread(funds.is_usable.astype(float))
     seen, scores = (
@@ -123,7 +130,7 @@ def _first_component(funds: Funds, n_periods: int) -> tuple[Floats, Floats]:
     )
     crowd = np.bincount(cells.period, weight > 0, n_periods)
     if np.count_nonzero(crowd) < _FEWEST_RETURNS:
-        return nothing, nothing
+        return nothing, nothing, 0.0
     counted = np.minimum(crowd / np.median(crowd[crowd > 0]), 1)
     total = np.maximum(seen @ np.ones(n_periods), 1e-300)
     loading, offset = np.ones(cells.n_units), np.zeros(cells.n_units)
@@ -131,7 +138,7 @@ def _first_component(funds: Funds, n_periods: int) -> tuple[Floats, Floats]:
         shock = (scores.T @ loading + seen.T @ (loading**2 * offset)) / (seen.T @ loading**2 + 1)
         shock = (shock - np.average(shock, weights=counted)) * (crowd > 0)
         if not (size := np.average(shock**2, weights=counted)) > 1e-20:
-            return nothing, counted
+            return nothing, counted, 0.0
         shock /= np.sqrt(size)
         offset = seen @ shock / total
         squares = seen @ shock**2 - total * offset**2
@@ -142,6 +149,6 @@ def _first_component(funds: Funds, n_periods: int) -> tuple[Floats, Floats]:
     by_luck = (crowd[crowd > 0].mean() ** -0.5 + degrees.mean() ** -0.5) ** 2
     # Funds that drift apart also have a first component, with loadings of either sign.
     loading = loading[funds.is_usable]
-    is_common = loading.mean() ** 2 > _LEAST_AGREEMENT * np.mean(loading**2)
-    is_clear = is_common and explained > _CLEAR_SHARE * by_luck
-    return (shock * np.sign(loading.sum()) if is_clear else nothing), counted
+    agreement = loading.mean() ** 2 / (np.mean(loading**2) or 1)
+    chance = float(ramp(agreement, *_LEAST_AGREEMENT) * ramp(explained / by_luck, *_CLEAR_SHARE))
+    return (shock * np.sign(loading.sum()) if chance else nothing), counted, chance

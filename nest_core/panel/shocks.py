@@ -1,6 +1,6 @@
 """What all units share in a period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from nest_core.arrays import Floats
 from nest_core.panel.cells import Cells
+from nest_core.priors.optimiser import ramp
 
 _ROUNDS = 3
 _TINY = 1e-9
@@ -21,11 +22,14 @@ class Shocks:
     Attributes:
         centre: the value of the average unit in the average period.
         weight: of all of a period's cells.
+        growth: of a unit's loading on the shocks, with its level. Where shocks are in proportion
+            to the level it is 1/centre (Tukey's one degree of freedom for non-additivity).
     """
 
     centre: float
     effect: Floats
     weight: Floats
+    growth: float = 0.0
 
     @classmethod
     def fit(cls, cells: Cells, n_periods: int) -> Self:
@@ -44,7 +48,34 @@ class Shocks:
         sums = _Sums(cells, value, table, weight)
         for _ in range(_ROUNDS):
             effect = sums.refit(effect)
-        return cls(centre, effect - np.average(effect, weights=weight), weight)
+        shocks = cls(centre, effect - np.average(effect, weights=weight), weight)
+        return replace(shocks, growth=shocks._fit_growth(cells))
+
+    def loadings(self, cells: Cells, effect: Floats) -> Floats:
+        """Return each unit's multiple of the shocks, which are `effect` on the cells' calendar."""
+        return np.maximum(1 + self.growth * self._levels(cells, effect), 0)
+
+    def _levels(self, cells: Cells, effect: Floats) -> Floats:
+        # A few cells say little of a level, least of all one wild one.
+        distance = cells.mean(cells.value - effect[cells.period]) - self.centre
+        return distance * np.maximum(cells.count - 1, 0) / (cells.count + 1)
+
+    def _fit_growth(self, cells: Cells) -> float:
+        """Return its least-squares estimate, as far as it is clear of its standard error."""
+        shock = self.effect[cells.period]
+        term, rest = (x - cells.spread(cells.mean(x)) for x in (shock, cells.value - shock))
+        term *= cells.spread(self._levels(cells, self.effect))
+        if not (size := cells.weight @ term**2) > 0:
+            return 0.0
+        growth = float(cells.weight @ (term * rest) / size)
+        scores = cells.weight * term * (rest - growth * term) / size
+        variance = max(
+            float(np.sum(np.bincount(cluster, scores) ** 2))
+            for cluster in (cells.unit, cells.period)
+        )
+        # Few periods' clusters understate the error, which is at least that of independent cells.
+        variance += float(cells.weight @ rest**2 / len(cells) / size)
+        return growth * float(ramp(abs(growth) / (variance**0.5 or 1), 2, 4))
 
 
 class _Sums:

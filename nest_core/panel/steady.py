@@ -1,21 +1,21 @@
-"""Rows with a time, made fit for a rule that knows nothing of time.
+"""Statistics of rows with a time, for a rule that knows nothing of time.
 
-Such a rule takes all the spread within a unit for noise. Here each unit keeps its mean and the
-shape of its replicates, but their spread and weight become what the model says of the mean's
-error. The rule then estimates the unit's true average so far.
+Such a rule takes all the spread within a unit for noise. Here each unit keeps its mean, but its
+variance and weight become what the filter says of the mean's error. The rule then estimates the
+unit's true average so far.
 """
 
-from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers
+from nest_core.arrays import Floats
 from nest_core.data.rows import Rows
-from nest_core.data.sample import Sample
-from nest_core.panel.cells import BLOCK, Cells
+from nest_core.data.summary import Summary
+from nest_core.panel.cells import Cells
 from nest_core.panel.filter import StateSpace
+
+_MOST_EFFICIENCY = 100.0
 
 
 class Average(NamedTuple):
@@ -45,40 +45,14 @@ def describe_average(model: StateSpace, cells: Cells, is_passing_real: bool) -> 
     )
 
 
-def steady_sample(rows: Rows, noise: float, average: Average, half_life: float | None) -> Sample:
-    """Return the sample without its time. With a half-life it has statistics, and no rows."""
+def steady_summary(
+    rows: Rows, noise: float, average: Average, half_life: float | None
+) -> tuple[Summary, Floats]:
+    """Return the statistics, and each mean's precision over what its rows' spread implies."""
     summary = rows.summarise()
     discount = noise / (np.where(summary.weight > 0, summary.weight, np.inf) * average.error)
     own = noise * np.maximum(summary.count - 1, 1)
     share = own / (own + np.maximum(average.excess, 0))
+    summary = summary if half_life is None else rows.discount(summary, half_life)
     steady = summary.replace(weight=summary.weight * discount, variance=summary.variance * share)
-    if half_life is not None:
-        recent = rows.discount(steady, half_life)
-        return Sample(steady, recent.replace(weight=recent.weight * discount))
-    mean = summary.mean[rows.unit]
-    stretch = np.sqrt(share / np.where(discount > 0, discount, 1))[rows.unit]
-    rows = replace(
-        rows,
-        value=mean + stretch * (rows.value - mean),
-        weight=rows.weight * discount[rows.unit],
-        squares=None if rows.squares is None else rows.squares * share[rows.unit],
-        period=None,
-        times=None,
-        controls={},
-        factors={},
-        groups={},
-    )
-    return Sample(steady, history=rows.where(_by_value(rows)))
-
-
-def _by_value(rows: Rows) -> Integers:
-    """Return the order by unit and value. Short sorts stay in the cache."""
-    cuts = np.unique([0, *np.searchsorted(rows.unit, rows.unit[::BLOCK]), len(rows.unit)])
-    order = np.empty(len(rows.unit), dtype=int)
-    for first, stop in pairwise(cuts):
-        by_value = np.argsort(rows.value[first:stop])
-        unit = rows.unit[first:stop][by_value] - rows.unit[first]
-        # NumPy sorts small integers by radix.
-        unit = unit.astype(np.min_scalar_type(unit.max()))
-        order[first:stop] = first + by_value[np.argsort(unit, kind="stable")]
-    return order
+    return steady, np.minimum(discount / share, _MOST_EFFICIENCY)

@@ -1,16 +1,14 @@
 """Sample variances pulled toward the cohort's, by one scaled inverse χ² prior."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import digamma, zeta
 
 from nest_core.arrays import Floats, quantiles
-
-if TYPE_CHECKING:
-    from nest_core.data.summary import Summary
+from nest_core.records.statistics import Statistics
 
 _CERTAIN = 1e9
 _MOST_DEGREES = 200.0
@@ -26,7 +24,7 @@ class Moderation:
     variance: float
 
     @classmethod
-    def fit(cls, summary: "Summary") -> Self:
+    def fit(cls, summary: Statistics) -> Self:
         """Match the mean and variance of log s², winsorised: far values are moved to a limit."""
         if summary.family.fixed_variance:
             return cls(_CERTAIN, summary.family.fixed_variance)
@@ -50,7 +48,7 @@ class Moderation:
         half = min(half, float(halves @ repeats))
         return cls(2 * half, float(np.exp(logs.mean() + digamma(half) - np.log(half))))
 
-    def apply(self, summary: "Summary") -> Floats:
+    def apply(self, summary: Statistics) -> Floats:
         """Return (d₀s₀² + d·s²) / (d₀ + d), with d = 0 for a unit that has no variance."""
         if self.degrees == _CERTAIN:
             return np.full(len(summary), self.variance)
@@ -64,7 +62,7 @@ def _trigamma(x: Floats | float) -> Floats:
     return zeta(2, x)
 
 
-def moderated_variance(summary: "Summary") -> Floats:
+def moderated_variance(summary: Statistics) -> Floats:
     """Return each unit's variance, pulled toward the cohort's; NaN if no unit has one.
 
     >>> from nest_core import Summary
@@ -72,3 +70,8 @@ def moderated_variance(summary: "Summary") -> Floats:
     array([2.2, 2.2, 2.3])
     """
     return Moderation.fit(summary).apply(summary)
+
+
+def student_inflation(degrees: Floats | float) -> Floats:
+    """Return about the square of a t quantile over the normal one, at the usual levels."""
+    return (1 + 1.4 / np.maximum(degrees, 1)) ** 2

@@ -14,8 +14,14 @@ _GOLDEN = (np.sqrt(5) - 1) / 2
 _THRESHOLDS = 33
 
 
-def rank(estimate: Floats) -> Floats:
-    """Return 1 for the highest. Estimates that differ only by rounding share their best rank."""
+def rank(estimate: Floats, among: Floats | None = None) -> Floats:
+    """Return 1 for the highest. Estimates that differ only by rounding share their best rank.
+
+    With `among`, each is ranked as one more among those.
+    """
+    if among is not None:
+        slack = 100 * _ROUNDING * (np.ptp(among) if len(among) else 0)
+        return 1.0 + np.searchsorted(np.sort(-among), -estimate - slack)
     order = np.argsort(-estimate)
     ranks = np.arange(1.0, len(order) + 1)
     if len(order):
@@ -26,8 +32,11 @@ def rank(estimate: Floats) -> Floats:
     return ranks
 
 
-def q_values(sign_error: Floats) -> Floats:
-    """Return the mean sign error of each unit and all that are as sure or surer."""
+def q_values(sign_error: Floats, among: Floats | None = None) -> Floats:
+    """Return the mean sign error of each unit and all that are as sure or surer, `among` others."""
+    if among is not None:
+        surer = (ordered := np.sort(among)).searchsorted(sign_error)
+        return (np.append(0, np.cumsum(ordered))[surer] + sign_error) / (surer + 1)
     errors, place, ties = np.unique(sign_error, return_inverse=True, return_counts=True)
     return (np.cumsum(errors * ties) / np.cumsum(ties))[place]
 
@@ -62,6 +71,30 @@ class Contenders:
         behind[order] = self._points.searchsorted(self._lower[order]) / self._each
         return 1 + np.floor(ahead), n - np.floor(behind)
 
+    def place(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """Return the same for the intervals of units that aren't among these."""
+        above = (len(self._points) - self._points.searchsorted([upper, lower])) / self._each
+        return 1 + np.floor(above[0]), 1 + np.ceil(above[1])
+
+    def chance_of_room(self, k: int, exceeds: Callable[[Floats], Floats]) -> Floats:
+        """Return other units' chances that fewer than k of these are better.
+
+        `exceeds(thresholds)` gives their (thresholds, units) chances of exceeding each.
+        """
+        reach, n = 1 + 6 * np.sqrt(k), len(self._estimate)
+        counts = np.linspace(min(k + reach, n), max(k - reach, 0), _THRESHOLDS)
+        thresholds = self._value_at(counts)
+        chances = np.array([self._chance_above(each) for each in thresholds])
+        variance = np.maximum(np.sum(chances * (1 - chances), axis=1), 1e-9)
+        has_room = ndtr((k - 0.5 - chances.sum(axis=1)) / np.sqrt(variance))[:, None]
+        above = exceeds(thresholds)
+        return _integrated(above, has_room) if k <= n else np.ones(above.shape[1])
+
+    def _chance_above(self, value: Floats) -> Floats:
+        gap = self._estimate - value
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return ndtr(np.where(gap == 0, 0, gap / np.where(gap > 0, self._below, self._above)))
+
     def top_probability(self, k: int, exceeds: Callable[[Integers, Floats], Floats]) -> Floats:
         """Return each unit's chance that fewer than k others are better. The chances sum to k.
 
@@ -71,21 +104,17 @@ class Contenders:
         n = len(self._estimate)
         if k >= n:
             return np.ones(n)
-        gap = self._estimate - self._value_at(np.array(k))
-        width = np.where(gap > 0, self._below, self._above)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            chance = ndtr(np.where(gap == 0, 0, gap / width))
-        doubt = chance * (1 - chance)
-        is_close = doubt >= (max(np.partition(doubt, -BLOCK)[-BLOCK], 1e-12) if n > BLOCK else 0)
+        chance = self._chance_above(self._value_at(np.array(k)))
+        variance = chance * (1 - chance)
+        is_close = variance >= (
+            max(np.partition(variance, -BLOCK)[-BLOCK], 1e-12) if n > BLOCK else 0
+        )
         if len(close := np.flatnonzero(is_close)):
-            reach = 1 + 6 * np.sqrt(doubt.sum())
+            reach = 1 + 6 * np.sqrt(variance.sum())
             counts = np.linspace(min(k + reach, n), max(k - reach, 0), _THRESHOLDS)
             thresholds = self._value_at(counts)
             above = np.hstack([exceeds(close[block], thresholds) for block in blocks(len(close))])
-            has_room = _fewer_than(k, above, chance[~is_close])
-            # The unit lies between two thresholds, or beyond the last, and has room there.
-            between = -np.diff(above, axis=0) * (has_room[1:] + has_room[:-1]) / 2
-            chance[close] = between.sum(axis=0) + above[-1] * (1 + has_room[-1]) / 2
+            chance[close] = _integrated(above, _fewer_than(k, above, chance[~is_close]))
         odds = logit(np.clip(chance, 1e-15, 1 - 1e-15))
         # In a large cohort nearly all units have the least chance.
         least = odds.min()
@@ -100,6 +129,12 @@ class Contenders:
         """Return the value that `count` units are expected to exceed."""
         place = np.clip(len(self._points) - count * self._each - 0.5, 0, len(self._points) - 1)
         return (self._points[place.astype(int)] + self._points[np.ceil(place).astype(int)]) / 2
+
+
+def _integrated(above: Floats, has_room: Floats) -> Floats:
+    """A unit lies between two thresholds, or beyond the last, and has room there."""
+    between = -np.diff(above, axis=0) * (has_room[1:] + has_room[:-1]) / 2
+    return between.sum(axis=0) + above[-1] * (1 + has_room[-1]) / 2
 
 
 def _fewer_than(k: int, above: Floats, rest: Floats) -> Floats:

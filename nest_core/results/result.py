@@ -1,8 +1,9 @@
 """What a fit returns."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, fields
+from functools import cached_property, partial
 from importlib import import_module
 from operator import attrgetter
 from typing import Any
@@ -11,16 +12,16 @@ import numpy as np
 
 from nest_core.arrays import Floats, Labels
 from nest_core.cores import share
+from nest_core.data.alignment import aligned
+from nest_core.data.estimates import Estimates, Rule
 from nest_core.data.replicates import Replicates, prepare
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
-from nest_core.errors import InputError
-from nest_core.methods.method import Estimates, Rule
+from nest_core.records.status import Status
+from nest_core.records.tuning import Effect, Tuning
 from nest_core.results import ranks
-from nest_core.results.status import Status
-from nest_core.results.tuning import Effect, Tuning
 from nest_core.results.uncertainty import Uncertainty
-from nest_core.results.verdict import Verdict, judge
+from nest_core.results.verdict import Verdict, judge, seem_alike
 
 _COLUMNS = (
     *("unit", "n_replicates", "raw", "estimate", "precision"),
@@ -44,10 +45,38 @@ class Result:
     settings: Settings
     tuning: Tuning = field(repr=False)
     notes: tuple[str, ...]
-    _summary: Summary = field(repr=False)
+    _sample: Sample = field(repr=False)
     _rule: Rule = field(repr=False)
-    _estimates: Estimates = field(repr=False)
-    _threshold: float = field(repr=False)
+    _fitted: "Result | None" = field(default=None, repr=False)
+
+    @classmethod
+    def _of(
+        cls,
+        method: str,
+        settings: Settings,
+        tuning: Tuning,
+        notes: tuple[str, ...],
+        sample: Sample,
+        rule: Rule,
+        fitted: "Result | None" = None,
+    ) -> "Result":
+        """Apply a rule, and add its notes. `fitted` is the result that new units are ranked in."""
+        estimates = rule(sample)
+        result = cls(
+            method,
+            settings,
+            tuning,
+            tuple(dict.fromkeys(notes + estimates.notes)),
+            sample,
+            rule,
+            fitted,
+        )
+        vars(result)["_estimates"] = estimates
+        return result
+
+    def __getstate__(self) -> dict[str, Any]:
+        # All the rest follows from these.
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     @property
     def unit(self) -> Labels:
@@ -85,10 +114,12 @@ class Result:
     def upper(self) -> Floats:
         return self._summary.family.to_user(self._uncertainty.margins.upper)
 
-    @property
+    @cached_property
     def threshold(self) -> float:
         """The value that `probability` refers to: by default the mean of the estimates."""
-        return self._threshold
+        chosen = self.settings.threshold
+        chosen = self._summary.family.null_value if chosen is None else chosen
+        return (self._fitted or self)._average if chosen is None else chosen
 
     @property
     def probability(self) -> Floats:
@@ -98,8 +129,8 @@ class Result:
     @cached_property
     def rank(self) -> Floats:
         """1 for the best estimate, by `settings.better`. Ties share their best rank."""
-        merit = self.estimate if self.settings.better == "higher" else -self.estimate
-        return _where_known(ranks.rank, merit if self._estimates.is_ranked else np.nan * merit)
+        among = None if self._fitted is None else _known(self._fitted._merit)
+        return _where_known(partial(ranks.rank, among=among), self._merit)
 
     @property
     def rank_lower(self) -> Floats:
@@ -124,7 +155,8 @@ class Result:
     @cached_property
     def q_value(self) -> Floats:
         """The expected share of sign errors among this unit and all surer ones."""
-        return _where_known(ranks.q_values, self.sign_error)
+        among = None if self._fitted is None else _known(self._fitted.sign_error)
+        return _where_known(partial(ranks.q_values, among=among), self.sign_error)
 
     @property
     def aim(self) -> str | None:
@@ -153,25 +185,17 @@ class Result:
     @cached_property
     def verdict(self) -> Verdict:
         """Whether shrinkage helps this cohort."""
-        fitted = self._summary.take(self._summary.n_replicates >= self.settings.min_replicates)
-        return judge(
-            fitted, self.tuning.validation, self._expected_gain(), self._estimates.chance_of_spread
-        )
+        summary = self._estimates.statistics or self._summary
+        units = summary.take(self._summary.n_replicates >= self.settings.min_replicates)
+        return judge(units, self.tuning.validation, self._expected_gain, self._are_alike)
 
     def predict(self, new: Summary | Replicates) -> "Result":
-        """Apply the fitted rule to other units, without fitting again."""
+        """Apply the fitted rule to other units, and rank each among the fitted ones."""
         sample, notes = prepare(new, self.settings)
-        self._require_like(sample)
-        estimates = self._rule(sample)
-        return Result(
-            self.method,
-            self.settings,
-            self.tuning,
-            notes + estimates.notes,
-            sample.summary,
-            self._rule,
-            estimates,
-            self._threshold,
+        fitted = self._fitted or self
+        sample = aligned(sample, fitted._summary)
+        return Result._of(
+            self.method, self.settings, self.tuning, notes, sample, self._rule, fitted
         )
 
     def to_dict(self) -> dict[str, Labels]:
@@ -185,10 +209,38 @@ class Result:
         """Return a pandas DataFrame with a row a unit."""
         return import_module("pandas").DataFrame(self.to_dict())
 
+    @property
+    def _summary(self) -> Summary:
+        return self._sample.summary
+
+    @cached_property
+    def _estimates(self) -> Estimates:
+        return self._rule(self._sample)
+
+    @cached_property
+    def _average(self) -> float:
+        # An exact sum, so that the order of the units leaves no trace.
+        known = _known(self.estimate)
+        return math.fsum((known / len(known)).tolist()) if len(known) else np.nan
+
+    @property
+    def _merit(self) -> Floats:
+        sign = 1 if self.settings.better == "higher" else -1
+        return (sign if self._estimates.is_ranked else np.nan) * self.estimate
+
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        threshold = self._summary.family.from_user(np.array(self._threshold))
-        return Uncertainty(self._estimates, self.settings, threshold)
+        threshold = self._summary.family.from_user(np.array(self.threshold))
+        among = None if self._fitted is None else self._fitted._uncertainty
+        return Uncertainty(self._estimates, self.settings, threshold, among)
+
+    def _are_alike(self, units: Summary) -> bool:
+        """Tell whether all units may be equal. They aren't if one is surely off the average."""
+        are_alike = self._estimates.are_alike
+        if not (seem_alike(units) if are_alike is None else are_alike):
+            return False
+        average = self._summary.family.from_user(np.array(self._average))
+        return not self._uncertainty.is_any_apart(average)
 
     def _expected_gain(self) -> float | None:
         """In standard errors, a posterior mean's loss is 1 less its move squared."""
@@ -201,18 +253,9 @@ class Result:
         moves = moves[np.isfinite(moves) & (summary.weight > 0)]
         return min(float(moves.mean()), 1.0) if len(moves) else None
 
-    def _require_like(self, sample: Sample) -> None:
-        old, new = self._summary, sample.summary
-        if new.family != old.family:
-            raise InputError(
-                f'The rule was fitted to the family "{old.family.name}", and the new units are '
-                f'"{new.family.name}". Build both the same way.'
-            )
-        if new.covariates.shape[1] != old.covariates.shape[1]:
-            raise InputError(
-                f"The rule was fitted with {old.covariates.shape[1]} covariates, and the new "
-                f"units have {new.covariates.shape[1]}. Pass the same ones."
-            )
+
+def _known(column: Floats) -> Floats:
+    return column[~np.isnan(column)]
 
 
 def _where_known(function: Callable[[Floats], Floats], column: Floats) -> Floats:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc
 
+from nest_core.data.estimates import MIN_UNITS
 from nest_core.data.summary import Summary
-from nest_core.methods.method import MIN_UNITS
-from nest_core.results.tuning import Validation
+from nest_core.records.tuning import Validation
 
 _SIGNIFICANCE = 0.05
 _CLEAR_STANDARD_ERRORS = 1.645
@@ -41,19 +41,18 @@ class Verdict:
 def judge(
     summary: Summary,
     validation: Validation | None,
-    expected_gain: float | None,
-    test: Callable[[], float] | None = None,
+    expected_gain: Callable[[], float | None],
+    are_alike: Callable[[Summary], bool],
 ) -> Verdict:
     """Return the verdict on a cohort.
 
-    `expected_gain` is the share of the raw values' error that the model expects to remove.
-    `test` stands in for `chance_of_spread`.
+    `expected_gain` gives the share of the raw values' error that the model expects to remove.
     """
     summary = summary.take(summary.weight > 0)
     if len(summary) < MIN_UNITS:
         sentence = f"With fewer than {MIN_UNITS} units there is nothing to learn from."
         return Verdict("unchecked", sentence)
-    if (test() if test else chance_of_spread(summary)) > _SIGNIFICANCE:
+    if are_alike(summary):
         return Verdict(
             "indistinguishable",
             "These units can't be told apart: they differ no more than luck would make them, so "
@@ -62,9 +61,9 @@ def judge(
         )
     if validation is not None:
         return _from_held_out(validation)
-    if expected_gain is None:
+    if (gain := expected_gain()) is None:
         return Verdict("unchecked", "The estimates weren't tested on data hidden from them.")
-    share = f"about {expected_gain:.0%}" if expected_gain < 0.9 else "over 90%"
+    share = f"about {gain:.0%}" if gain < 0.9 else "over 90%"
     return Verdict(
         "unchecked",
         f"In theory the estimates have {share} less squared error than the raw values. That "
@@ -106,17 +105,15 @@ def _about_the_ends(found: float | None) -> str:
     return f"About {round(found, 1) or found:.0%} of {gap} showed up in that test."
 
 
-def chance_of_spread(summary: Summary) -> float:
-    """Return the chance of units differing this much, were all their targets equal.
+def seem_alike(summary: Summary) -> bool:
+    """Test that all targets are equal, for the methods that don't weigh that themselves.
 
-    It is the smaller of two p-values, doubled: Cochran's Q for many small differences, and the
+    The p-value is the smaller of two, doubled: Cochran's Q for many small differences, and the
     largest deviation for one big one.
     """
     scores = summary.family.deviations(summary)
-    if scores is None:
-        return 0.0
-    if len(scores) < 2:
-        return 1.0
+    if scores is None or len(scores) < 2:
+        return scores is not None
     many = chdtrc(len(scores) - 1, np.sum(scores**2))
     one = len(scores) * chdtrc(1, np.max(scores**2))
-    return float(min(1.0, 2 * min(many, one)))
+    return bool(2 * min(many, one) > _SIGNIFICANCE)

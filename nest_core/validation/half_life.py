@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nest_core.arrays import Floats
+from nest_core.data.estimates import MIN_UNITS
 from nest_core.data.rows import Rows
 from nest_core.data.sample import Settings
-from nest_core.validation.folds import Fold, later_periods, some_units
-from nest_core.validation.scoring import Scorecard
+from nest_core.families.family import Scored
+from nest_core.validation.scoring import Fold, Scorecard
+from nest_core.validation.splitters import Split, later_periods, some_units
 
-_BACKTESTS = 3
+_BACKTESTS, _MOST_UNITS = 3, 10_000
 _CLEAR_STANDARD_ERRORS = 1.0
 
 
@@ -33,20 +35,20 @@ def choose_half_life(history: Rows, settings: Settings) -> HalfLifeChoice:
 
     It has to beat equal weights by a standard error.
     """
-    folds = []
+    grid = _grid(min(settings.window or history.n_periods, history.n_periods))
+    folds, guesses = [], []
     if np.isfinite(history.weight).all():
-        rows = some_units(history, settings.seed)
-        folds = list(later_periods(rows, replace(settings, half_life=None), _BACKTESTS))
+        rows = history.of_units(some_units(history, _MOST_UNITS, seed=settings.seed))
+        for split in later_periods(rows, replace(settings, half_life=None), _BACKTESTS):
+            if found := _backtest(split, settings, grid):
+                folds.append(found[0])
+                guesses.append(found[1])
     if not folds:
         note = "There is too little history to choose a half-life, so all periods count equally."
         return HalfLifeChoice(None, notes=(note,))
-    card = Scorecard.of(folds, [fold.is_scored for fold in folds], is_backtest=True)
-    grid = _grid(min(settings.window or history.n_periods, history.n_periods))
-    equal = card.losses(card.raw)
-    losses = [
-        card.losses(np.concatenate([_recent(fold, half_life) for fold in folds]))
-        for half_life in grid
-    ]
+    card = Scorecard.of(folds, is_backtest=True)
+    equal = card.losses(card.estimate)
+    losses = [card.losses(guess) for guess in np.hstack(guesses)]
     errors = [float(loss.sum() / (equal.sum() or 1)) for loss in losses]
     tried = ((None, 1.0), *zip(grid, errors, strict=True))
     bounds = [
@@ -71,7 +73,17 @@ def _grid(n_periods: int) -> list[float]:
     return [factor * 2.0**power for power in doublings for factor in (1, 1.5)]
 
 
-def _recent(fold: Fold, half_life: float) -> Floats:
-    assert fold.sample.rows is not None
-    recent = fold.sample.rows.discount(fold.sample.summary, half_life)
-    return recent.family.pick(recent.mean, recent.raw)[fold.is_scored]
+def _backtest(split: Split, settings: Settings, grid: list[float]) -> tuple[Fold, Floats] | None:
+    """Return the plain means' fold, and the weighted means of its units for each half-life."""
+    rows, family = split.kept.latest(settings.window), split.kept.family
+    whole = rows.summarise()
+    units = np.flatnonzero(whole.count >= min(settings.min_replicates, split.kept.n_periods))
+    if len(units) < MIN_UNITS:
+        return None
+    before, after = whole.take(units), split.held.summarise().take(units)
+    raw = family.pick(before.mean, before.raw)
+    scored = Scored(raw, raw, *before.family.held_out(before, after))
+    if not (fold := Fold.of(units, scored, before.weight, after.weight)):
+        return None
+    recent = (rows.discount(whole, half_life) for half_life in grid)
+    return fold, np.array([family.pick(each.mean, each.raw)[fold.units] for each in recent])

@@ -2,18 +2,42 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from nest_core.arrays import Floats, Integers, Mask, quantiles
-from nest_core.results.tuning import Validation
-from nest_core.validation.folds import Fold
+from nest_core.arrays import Floats, Integers, Mask, join, quantiles
+from nest_core.data.estimates import MIN_UNITS
+from nest_core.families.family import Scored
+from nest_core.records.tuning import Validation
 
 _WINSORISED_SHARE = 0.001
 _LEEWAY = 2.0
 _END_SHARE = 0.1
 _VAGUEST_GAP = 0.3
+
+
+class Fold(NamedTuple):
+    """The units of one split that can be scored.
+
+    Attributes:
+        raw_share: the part of (held_out − raw)² that is the raw estimate's error and not the
+            held-out value's, where replicates are exchangeable.
+    """
+
+    units: Integers
+    scored: Scored
+    raw_share: Floats
+
+    @classmethod
+    def of(cls, units: Integers, scored: Scored, kept: Floats, held: Floats) -> "Fold | None":
+        """Take the units' weights in the two parts. Return None for too few to score."""
+        keep = np.isfinite(scored).all(axis=0) & (scored.weight > 0) & (held > 0)
+        if keep.sum() < MIN_UNITS:
+            return None
+        return cls(
+            units[keep], Scored._make(x[keep] for x in scored), held[keep] / (kept + held)[keep]
+        )
 
 
 @dataclass(frozen=True)
@@ -27,35 +51,31 @@ class Scorecard:
 
     unit: Integers
     shock: Integers
+    estimate: Floats
     raw: Floats
     held_out: Floats
     weight: Floats
     raw_share: Floats
 
     @classmethod
-    def of(cls, folds: Sequence[Fold], scored: Sequence[Mask], is_backtest: bool) -> Self:
-        """Gather the units that `scored` marks in each fold.
+    def of(cls, folds: Sequence[Fold], is_backtest: bool) -> Self:
+        """Put the folds end to end.
 
         Every fold counts in proportion to its units, however turbulent its period was, and the
         held-out values are winsorised, so that no one value decides the outcome.
         """
         parts = []
-        for index, (fold, keep) in enumerate(zip(folds, scored, strict=True)):
-            summary = fold.sample.summary
-            raw = summary.family.pick(summary.mean, summary.raw)[keep]
-            weight = fold.weight[keep]
-            miss = winsorise((fold.held_out[keep] - raw) * np.sqrt(weight))
-            parts.append(
-                (
-                    fold.units[keep],
-                    np.full(len(raw), index if is_backtest else -1),
-                    raw,
-                    raw + miss / np.sqrt(weight),
-                    weight / (np.mean(miss**2) or 1),
-                    fold.raw_share[keep],
-                )
+        for index, (units, (estimate, raw, held_out, weight), raw_share) in enumerate(folds):
+            miss = winsorise((held_out - raw) * np.sqrt(weight))
+            # Drawn in toward the estimate too, or a wild raw value would make its own target.
+            held_out = estimate + winsorise((held_out - estimate) * np.sqrt(weight)) / np.sqrt(
+                weight
             )
-        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+            raw = held_out - miss / np.sqrt(weight)
+            shock = np.full(len(raw), index if is_backtest else -1)
+            weight = weight / (np.mean(miss**2) or 1)
+            parts.append((units, shock, estimate, raw, held_out, weight, raw_share))
+        return cls(*join(parts))
 
     def take(self, keep: Mask) -> Self:
         return type(self)(*(getattr(self, field.name)[keep] for field in fields(self)))
@@ -81,29 +101,26 @@ def winsorise(misses: Floats) -> Floats:
     return np.clip(misses, -limit, limit) if limit else misses
 
 
-def score(card: Scorecard, estimate: Floats, is_net: bool) -> Validation:
-    """Return the held-out error of `estimate` over the raw estimates', and the gap that was found.
+def score(card: Scorecard, complexity: float = 0.0) -> Validation:
+    """Return the estimates' held-out error over the raw values', and the gap that was found.
 
-    `is_net` takes the held-out values' own noise out, which needs exchangeable replicates.
+    With random folds the held-out values' own noise is taken out. `complexity` is the parameters
+    a unit of a prior that saw those values, which Mallows' penalty charges for.
     """
-    raw_losses = card.losses(card.raw)
+    is_net, raw_losses = bool(card.shock.max() < 0), card.losses(card.raw)
     raw_errors = raw_losses * card.raw_share if is_net else raw_losses
-    return summarise(card, estimate, raw_losses - card.losses(estimate), raw_errors, is_net)
-
-
-def summarise(
-    card: Scorecard, estimate: Floats, gains: Floats, raw_errors: Floats, is_net: bool
-) -> Validation:
-    """Return the same, given each entry's gain and the raw estimate's error."""
-    total = raw_errors.sum() or 1.0
+    gains, total = raw_losses - card.losses(card.estimate), raw_errors.sum() or 1.0
     gain = gains.sum() / total
     return Validation(
-        "later periods" if card.shock.max() >= 0 else "random replicates",
-        max(0.0, float(1 - gain)),
+        "random replicates" if is_net else "later periods",
+        max(
+            0.0,
+            float(1 - gain + 2 * complexity * np.clip(gain, 0, 1) * (1 - card.raw_share.mean())),
+        ),
         card.standard_error(gains - gain * raw_errors) / float(total),
         len(np.unique(card.unit)),
         is_net,
-        _gap_found(card, estimate),
+        _gap_found(card, card.estimate),
     )
 
 

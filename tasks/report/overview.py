@@ -7,7 +7,7 @@ from functools import cached_property
 
 from nest_core import FAMILIES
 from nest_core.families import Family
-from nest_core.results.status import MEANINGS, NO_RATIO
+from nest_core.records.status import MEANINGS, NO_RATIO
 from nestflow.tasks.database import Connection
 from nestflow.tasks.errors import InputError, suggest
 from nestflow.tasks.phrases import counted, listed, quoted

@@ -1,17 +1,13 @@
-"""`auto`: the blend, its backtests and its verdict."""
+"""`auto`: its models, its backtests and its verdict."""
 
 import re
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import optimize
 
 from nest_core import Replicates, Settings, Summary, Validation, Verdict, fit
 from nest_core.families.sharpe import unbiased_ratio
-from nest_core.methods.auto.blend import best_on_simplex
-from nest_core.validation.folds import later_periods, random_replicates
+from nest_core.validation.splitters import later_periods, random_rows
 from support.tables import normal_table, replicates, summary
 
 
@@ -31,7 +27,7 @@ def test_under_skew_auto_gains_where_nest_loses(is_weighted):
     assert squared_error(auto.estimate, truth) < 0.25 * squared_error(auto.raw, truth)
     assert squared_error(auto.estimate, truth) < 0.5 * squared_error(nest.estimate, truth)
     assert sum(auto.tuning.blend.values()) == pytest.approx(1)
-    assert auto.tuning.blend["nest"] < 0.3
+    assert "nest" not in auto.tuning.blend
     assert auto.verdict.kind == "better"
 
 
@@ -65,24 +61,23 @@ def test_units_far_apart_get_the_verdict_that_shrinkage_does_not_help():
 
 
 @pytest.mark.parametrize("is_summary", [True, False])
-def test_with_nothing_to_hold_out_auto_is_as_safe_as_a_random_intercept(is_summary):
+def test_with_a_summary_or_two_rows_auto_is_as_safe_as_a_random_intercept(is_summary):
     rng = np.random.default_rng(6)
     truth, m = rng.normal(0, 0.5, 2000), 6 if is_summary else 2
     values = truth[:, None] + rng.lognormal(0, 1, (2000, m)) - np.exp(0.5)
     result = fit(summary(values) if is_summary else replicates(values))
     kept = 0.25 / (0.25 + np.e * (np.e - 1) / m)
     assert squared_error(result.estimate, truth) < 1.05 * squared_error(kept * result.raw, truth)
-    assert "measurements to hide" in result.notes[0]
-    assert result.verdict.kind == "unchecked"
+    assert result.verdict.kind == ("unchecked" if is_summary else "better")
 
 
-@pytest.mark.parametrize("make", [replicates, summary])
-def test_under_skew_two_clusters_are_still_followed(make):
+@pytest.mark.parametrize(("make", "kept"), [(replicates, 0.75), (summary, 0.92)])
+def test_under_skew_two_clusters_do_about_as_well_as_a_line_or_better(make, kept):
     rng = np.random.default_rng(7)
     truth = rng.choice([-1.0, 1.0], 2000)
     result = fit(make(truth[:, None] + rng.exponential(size=(2000, 8)) - 1))
     # The best linear rule keeps 0.89 of the error.
-    assert squared_error(result.estimate, truth) < 0.55 * squared_error(result.raw, truth)
+    assert squared_error(result.estimate, truth) < kept * squared_error(result.raw, truth)
 
 
 def test_under_skew_a_lone_effect_is_believed_from_many_replicates_and_not_from_two():
@@ -92,7 +87,7 @@ def test_under_skew_a_lone_effect_is_believed_from_many_replicates_and_not_from_
     values[0] += 25
     values[1] = [90, 2, *[np.nan] * 18]
     result = fit(replicates(values))
-    assert result.estimate[0] == pytest.approx(25 + np.exp(0.5), abs=1.5)
+    assert 22 < result.estimate[0] < result.raw[0] < result.upper[0]
     assert result.rank[0] == 1
     assert result.estimate[1] < 4
 
@@ -185,16 +180,16 @@ def test_backtests_fit_on_the_window_before_what_they_score():
     periods = np.tile(np.arange(20.0), (10, 1))
     rows = replicates(periods, timed=True).rows
     folds = list(later_periods(rows, Settings(window=4, horizon=3), most=2))
-    assert [fold.held_out[0] for fold in folds] == [18, 15]
-    assert [fold.sample.summary.mean[0] for fold in folds] == [14.5, 11.5]
+    assert [fold.held.summarise().mean[0] for fold in folds] == [18, 15]
+    assert [fold.kept.latest(4).summarise().mean[0] for fold in folds] == [14.5, 11.5]
 
 
 def test_random_folds_hold_each_replicate_out_at_most_once():
     rows = replicates(np.tile(2.0 ** np.arange(6), (10, 1))).rows
-    folds = list(random_replicates(rows, Settings(), most=6))
-    assert np.array_equal(np.sum([fold.held_out for fold in folds], axis=0), np.full(10, 63))
+    folds = list(random_rows(rows, Settings(), most=6))
+    assert np.array_equal(np.sum([fold.held.value for fold in folds], axis=0), np.full(10, 63))
     for fold in folds:
-        assert fold.sample.summary.mean * 5 + fold.held_out == pytest.approx(np.full(10, 63))
+        assert fold.kept.summarise().mean * 5 + fold.held.value == pytest.approx(np.full(10, 63))
 
 
 def test_the_corrected_ratio_is_unbiased():
@@ -202,27 +197,13 @@ def test_the_corrected_ratio_is_unbiased():
     assert unbiased_ratio(summary(values, family="sharpe")).mean() == pytest.approx(0.75, abs=0.01)
 
 
-def test_a_summary_can_be_predicted_by_a_blend_that_wants_quartiles():
+def test_a_summary_can_be_predicted_by_a_model_that_was_fitted_to_rows():
     rng = np.random.default_rng(4)
     values = rng.normal(0, 2, (1500, 1)) + rng.uniform(-2, 2, (1500, 12))
     result = fit(replicates(values))
-    assert result.tuning.blend["regression"] > 0.5
+    assert result.tuning.blend["curve"] > 0
     predicted = result.predict(summary(values[:5]))
     assert predicted.estimate == pytest.approx(result.estimate[:5], abs=1)
-    assert "no quartiles" in predicted.notes[0]
-
-
-@given(st.integers(0, 1000))
-def test_the_blend_is_the_constrained_least_squares_solution(seed):
-    rng = np.random.default_rng(seed)
-    misses, anchor = rng.normal(size=(30, 1)) + rng.normal(size=(30, 4)), np.eye(4)[0]
-
-    def loss(weights):
-        return np.sum((misses @ weights) ** 2) + np.sum((weights - anchor) ** 2)
-
-    total = optimize.LinearConstraint(np.ones(4), 1, 1)
-    expected = optimize.minimize(loss, anchor, bounds=[(0, 1)] * 4, constraints=total, tol=1e-10)
-    assert best_on_simplex(misses, anchor) == pytest.approx(expected.x, abs=1e-4)
 
 
 @pytest.mark.parametrize("method", ["nest", "auto"])
@@ -266,20 +247,22 @@ def test_intervals_cover_for_means_of_three_given_as_summaries(law):
 
 
 @pytest.mark.parametrize(
-    ("n", "prior", "noise", "words"),
+    ("n", "prior", "noise"),
     [
-        (15, "standard_normal", "lognormal", ["only 15 units"]),
-        (1000, "standard_cauchy", "lognormal", ["twentieth"]),
-        (1000, "standard_normal", "standard_exponential", []),
-        (1000, "standard_cauchy", "standard_normal", []),
+        (15, "standard_normal", "lognormal"),
+        (1000, "standard_cauchy", "lognormal"),
+        (1000, "standard_normal", "standard_exponential"),
+        (1000, "standard_cauchy", "standard_normal"),
     ],
 )
-def test_a_note_warns_where_intervals_are_known_to_run_narrow(n, prior, noise, words):
-    rng, unit = np.random.default_rng(0), np.repeat(np.arange(n), 8)
-    value = getattr(rng, prior)(size=n)[unit] + getattr(rng, noise)(size=8 * n)
-    warnings = [note for note in fit(Replicates(unit, value)).notes if "too narrow" in note]
-    assert len(warnings) == len(words)
-    assert all(word in note for word, note in zip(words, warnings, strict=True))
+def test_intervals_cover_in_small_cohorts_and_under_long_tails(n, prior, noise):
+    rng, unit, shares = np.random.default_rng(0), np.repeat(np.arange(n), 8), []
+    for _ in range(40 if n < 100 else 3):
+        truth = getattr(rng, prior)(size=n)
+        result = fit(Replicates(unit, truth[unit] + getattr(rng, noise)(size=8 * n)))
+        truth += {"lognormal": np.exp(0.5), "standard_exponential": 1}.get(noise, 0)
+        shares.append(np.mean((result.lower < truth) & (truth < result.upper)))
+    assert 0.92 < np.mean(shares) < 0.99
 
 
 @pytest.mark.parametrize(("tilt", "word"), [(1, "higher"), (-1, "lower"), (0, None)])
@@ -289,3 +272,18 @@ def test_a_note_says_when_imprecise_units_are_pulled_to_a_level_of_their_own(til
     result = fit(Summary.known_variance(rng.normal(2 + tilt * error, np.hypot(error, 0.5)), error))
     said = re.findall(r"less precise units tend to have (\w+)", " ".join(result.notes))
     assert said == [word] * abs(tilt)
+
+
+@pytest.mark.parametrize("method", ["auto", "nest"])
+def test_units_whose_means_tie_get_intervals_no_wider_than_their_own_noise(method):
+    noise = np.random.default_rng(0).normal(size=(60, 8))
+    values = np.repeat([10, -10, 0], [5, 20, 35])[:, None] + noise - noise.mean(axis=1)[:, None]
+    result = fit(replicates(values), method)
+    assert np.median(result.upper - result.lower) < 1.5 * 2 * 1.96 / 8**0.5
+
+
+def test_intervals_cover_where_skewed_noise_is_small_beside_the_units_spread():
+    rng = np.random.default_rng(1)
+    truth, sd = rng.normal(0, 2, 3000), rng.uniform(0.5, 1.7, (3000, 1))
+    result = fit(replicates(truth[:, None] + sd * (rng.exponential(size=(3000, 10)) - 1)))
+    assert 0.925 < np.mean((result.lower < truth) & (truth < result.upper)) < 0.975

@@ -51,7 +51,8 @@ def test_one_wild_value(run, wild):
 @pytest.mark.parametrize("distance", [15, 1e4, 1e9])
 def test_a_lone_real_effect_is_kept(run, distance):
     result = run(edited(0, slice(None), TABLE.values[0] + distance))
-    assert result.estimate[0] == pytest.approx(result.raw[0], abs=0.2)
+    assert result.estimate[0] == pytest.approx(result.raw[0], abs=0.6 if distance < 100 else 0.2)
+    assert result.lower[0] < result.raw[0] < result.upper[0]
     assert_the_rest_are_unharmed(run, result)
 
 

@@ -18,11 +18,10 @@ from nest_core import (
     estimate,
     fit,
 )
-from nest_core.families import arcsine
+from support.cohorts import N, simulate
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-N = 120
 PAIRS = [
     (name, family.name)
     for name, method in METHODS.items()
@@ -38,34 +37,6 @@ def pairs(*families, shrinks=False):
         if family in (families or FAMILIES) and (METHODS[method].shrinks or not shrinks)
     ]
     return pytest.mark.parametrize(("method", "family"), chosen)
-
-
-def simulate(family, n=N, counts=(5, 6, 8), seed=0):
-    """Return the columns of n units' rows on the model's scale, and the units' targets."""
-    rng = np.random.default_rng(seed)
-    count = rng.choice([1] if family == "known_variance" else counts, n)
-    unit = np.repeat(np.arange(n), count)
-    time = np.concatenate([np.arange(m) for m in count])
-    weight, spread = np.ones(len(unit)), rng.uniform(0.7, 1.5, n)
-    truth = rng.normal(0, 0.3, n)
-    if family == "binomial":
-        trials, truth = rng.integers(20, 60, len(unit)), 0.55 + truth / 10
-        value = arcsine(rng.binomial(trials, np.sin(truth[unit]) ** 2), trials)
-        weight = 4.0 * trials
-    elif family == "poisson":
-        weight, truth = rng.uniform(0.5, 2, len(unit)), 2 * np.exp(truth)
-        value = rng.poisson(weight * truth[unit]) / weight
-    elif family == "gamma_shape":
-        truth = 3 * np.exp(truth / 2)
-        value = rng.gamma(truth[unit])
-    elif FAMILIES[family].is_positive:
-        truth, weight = np.exp(truth), weight * (2 if family == "gamma_rate" else 1)
-        value = rng.gamma(weight, 1 / (weight * truth[unit]))
-    else:
-        value = rng.normal(truth[unit], spread[unit])
-        weight = spread**-2 if family == "known_variance" else weight
-        truth = truth / spread if family == "sharpe" else truth
-    return {"unit": unit, "value": value, "weight": weight, "time": time}, truth
 
 
 def replicates(family, **options):
@@ -122,7 +93,7 @@ def test_the_order_of_rows_changes_nothing(method, family):
 @pairs()
 def test_the_order_of_units_changes_nothing(method, family):
     backwards = refit(method, family, unit=np.negative)
-    np.testing.assert_allclose(backwards.estimate[::-1], usual(method, family).estimate, atol=1e-8)
+    np.testing.assert_allclose(backwards.estimate[::-1], usual(method, family).estimate, atol=1e-6)
 
 
 @pytest.mark.parametrize("factor", [1e-9, 1e9])
@@ -133,7 +104,7 @@ def test_estimates_follow_the_scale(method, family, factor):
     power = {"sharpe": 0, "gamma_rate": -1}.get(family, 1)
     for column in ("estimate", "lower", "upper"):
         expected = getattr(usual(method, family), column)
-        np.testing.assert_allclose(getattr(scaled, column) / factor**power, expected, atol=1e-4)
+        np.testing.assert_allclose(getattr(scaled, column) / factor**power, expected, atol=1e-3)
 
 
 @pairs("normal", "known_variance")

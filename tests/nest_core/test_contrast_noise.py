@@ -12,8 +12,8 @@ from scipy import stats
 import nest_core
 from nest_core import Replicates, Settings, Summary, Tuning, fit
 from nest_core.data.replicates import prepare
-from nest_core.methods.auto.sides import ExtraNoise
-from nest_core.methods.auto.sides.long_tails import _row_scores
+from nest_core.model.designs.sides import Sides
+from nest_core.model.designs.sides.long_tails import _row_scores
 
 LONG_TAIL, NOISIER = "far more extreme than the rest", "times as widely as the"
 
@@ -81,7 +81,7 @@ def test_the_raised_noise_is_that_of_welch():
     rng, unit = np.random.default_rng(0), np.repeat(np.arange(2000), 50)
     is_treated = np.tile(np.arange(50) < 10, 2000)
     sample = sample_of(unit, rng.normal(size=len(unit)) * np.where(is_treated, 3, 1), is_treated)
-    summary = ExtraNoise.fit(sample, 0).add(sample)[0]
+    summary = Sides.fit(sample, Settings())[1].summary
     assert np.mean(summary.variance / summary.weight) == pytest.approx(9 / 10 + 1 / 40, rel=0.02)
 
 
@@ -92,13 +92,14 @@ def test_normal_rows_have_standard_normal_scores_and_get_no_extra_noise():
     value = rng.normal(5 * is_treated * (unit % 3), sd)
     sample = sample_of(unit, value, is_treated, weight=weight)
     assert stats.kstest(_row_scores(sample.rows), "norm").statistic < 0.006
-    assert ExtraNoise.fit(sample, 0) is None
+    assert Sides.fit(sample, Settings())[0] == Sides()
 
 
 def test_sides_of_one_size_get_no_extra_noise():
     is_treated = np.arange(4000) % 2 == 0
     value = np.random.default_rng(0).lognormal(0, 1 + is_treated)
-    assert ExtraNoise.fit(sample_of(np.arange(4000) // 8, value, is_treated), 0) is None
+    sample = sample_of(np.arange(4000) // 8, value, is_treated)
+    assert Sides.fit(sample, Settings())[0] == Sides()
 
 
 @pytest.mark.filterwarnings("error")
@@ -140,8 +141,7 @@ def test_noise_only_rises_and_ignores_the_scale_and_which_side_is_which(
 
     def inflation(sample):
         sample = sample.take(sample.summary.weight > 0)
-        extra = ExtraNoise.fit(sample, 0)
-        return sample.summary.weight / (extra.add(sample)[0] if extra else sample.summary).weight
+        return sample.summary.weight / Sides.fit(sample, Settings())[1].summary.weight
 
     factors = inflation(sample_of(unit, value, is_treated))
     assert np.isfinite(factors).all() and (factors >= 1).all()

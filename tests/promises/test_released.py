@@ -1,13 +1,16 @@
 """A program written against the release 6f1da8e or d964078 keeps working."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
+import duckdb
 import numpy as np
 import pytest
 from promises.surface import surface
 
 from nest_core import Replicates, Summary, fit
+from nestflow.tasks.families import FAMILIES
 
 RELEASED = Path(__file__).with_name("released.txt").read_text(encoding="utf-8").splitlines()
 
@@ -59,3 +62,9 @@ def test_the_released_manuals_calls_give_estimates_that_follow_the_data(name):
     assert np.cov(result.raw, result.estimate)[0, 1] > 0
     assert np.allclose(result.predict(DATA[name]()).estimate, result.estimate)
     assert result.to_frame().sort_values("rank").estimate.is_monotonic_decreasing
+
+
+def test_a_binding_that_unrolls_gives_a_row_the_weight_of_all_its_cases():
+    plain = FAMILIES["normal"]
+    counted = replace(plain, weight="1 + 1", multiplicity="3", unrolls=True)
+    assert duckdb.sql(f"select {replace(counted).weight}").fetchall() == [(6,)]

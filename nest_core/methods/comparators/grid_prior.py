@@ -12,15 +12,15 @@ import numpy as np
 from scipy.special import chdtri, softmax
 
 from nest_core.arrays import Floats, blocks, robust_spread
+from nest_core.data.estimates import Estimates, Rule
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
+from nest_core.methods.comparators.mixing import TOLERANCE
 from nest_core.methods.comparators.plug_in import as_estimates, is_known, plug_in_variance
-from nest_core.methods.method import Estimates, Rule
-from nest_core.priors.mixing import TOLERANCE
 from nest_core.priors.moderation import Moderation
-from nest_core.results.state import pack, unpack
-from nest_core.results.status import Status
-from nest_core.results.tuning import Tuning
+from nest_core.records.state import pack, unpack
+from nest_core.records.status import Status
+from nest_core.records.tuning import Tuning
 
 _TUNING_UNITS = 10_000
 _MEANS = 40

@@ -3,11 +3,12 @@
 import numpy as np
 
 from nest_core.arrays import Floats, Integers
+from nest_core.data.estimates import Estimates, Rule
 from nest_core.data.sample import Sample, Settings
 from nest_core.methods.comparators.plug_in import as_estimates, in_order, plug_in_variance
-from nest_core.methods.method import NORMAL_LIKELIHOODS, Estimates, Method, Rule
+from nest_core.methods.method import NORMAL_LIKELIHOODS, Method
 from nest_core.priors.moderation import Moderation
-from nest_core.results.tuning import Tuning
+from nest_core.records.tuning import Tuning
 
 _ROUNDING = 1e-8
 

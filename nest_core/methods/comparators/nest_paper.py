@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 
 from nest_core.arrays import Floats, Mask, robust_spread
+from nest_core.data.estimates import Estimates, Rule
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
 from nest_core.methods.comparators.paper_program import Kernel, Solution, solve
@@ -18,11 +19,11 @@ from nest_core.methods.comparators.paper_rule import (
     upper_bound,
 )
 from nest_core.methods.comparators.plug_in import NormalMarginal, as_estimates, in_order, is_known
-from nest_core.methods.method import NORMAL_LIKELIHOODS, Estimates, Method, Rule
+from nest_core.methods.method import NORMAL_LIKELIHOODS, Method
 from nest_core.priors.moderation import Moderation
-from nest_core.results.state import pack, unpack
-from nest_core.results.status import Status
-from nest_core.results.tuning import Candidate, Tuning
+from nest_core.records.state import pack, unpack
+from nest_core.records.status import Status
+from nest_core.records.tuning import Candidate, Tuning
 
 MAX_UNITS = 5000
 _TUNING_UNITS = 1500

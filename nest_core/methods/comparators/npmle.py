@@ -4,8 +4,8 @@ from functools import partial
 
 from nest_core.arrays import Floats
 from nest_core.methods.comparators.grid_prior import train, tune_with
+from nest_core.methods.comparators.mixing import solve_mixture, solve_product
 from nest_core.methods.method import NORMAL_LIKELIHOODS, Method
-from nest_core.priors.mixing import solve_mixture, solve_product
 
 
 def _solve_jointly(likelihood: Floats) -> tuple[Floats, float]:

@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from nest_core.arrays import Floats, robust_spread
+from nest_core.data.estimates import Estimates
 from nest_core.data.sample import Sample
 from nest_core.data.summary import Summary
-from nest_core.methods.method import Estimates
 from nest_core.priors.moderation import Moderation
 
 _FARTHEST = 3.0

@@ -9,14 +9,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from nest_core.arrays import Floats, robust_spread
+from nest_core.data.estimates import Estimates, Rule
 from nest_core.data.sample import Sample, Settings
 from nest_core.data.summary import Summary
-from nest_core.kernels.fit import KernelFit, Standardiser, SteinTerms
+from nest_core.kernels.fit import KernelFit, SteinTerms
 from nest_core.methods.comparators.plug_in import NormalMarginal, as_estimates, plug_in_variance
-from nest_core.methods.method import NORMAL_LIKELIHOODS, Estimates, Method, Rule
+from nest_core.methods.method import NORMAL_LIKELIHOODS, Method
 from nest_core.priors.moderation import Moderation
-from nest_core.results.state import pack, unpack
-from nest_core.results.tuning import Tuning
+from nest_core.priors.terms import Standardiser
+from nest_core.records.state import pack, unpack
+from nest_core.records.tuning import Tuning
 
 _TUNING_UNITS = 20_000
 _COUNT_WEIGHT = 0.5
@@ -70,7 +72,7 @@ def tune(sample: Sample, settings: Settings) -> Tuning:
         np.sqrt(noise) * coordinates.slope(summary),
     )
     points = coordinates.points(summary, moderation)
-    correction, candidates = KernelFit.fit(points, terms, settings.seed, _CAUTION)
+    correction, candidates = KernelFit.fit(points, terms, _CAUTION)
     return Tuning(candidates, state=pack(_Score(marginal, coordinates, correction)))
 
 
@@ -95,4 +97,5 @@ TWEEDIE = Method(
     train,
     tune,
     NORMAL_LIKELIHOODS,
+    state_format=2,
 )

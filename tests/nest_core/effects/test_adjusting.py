@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from nest_core import Replicates, Sample, Settings, Tuning, estimate, fit
 from nest_core.effects.fitted import FittedEffects
 from nest_core.errors import InputError
-from nest_core.validation.folds import Fold
+from nest_core.validation.splitters import later_periods
 from support.mixed import crossed
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -128,13 +128,13 @@ def test_held_out_rows_do_not_change_a_folds_fit(has_kinds):
         rows = Replicates(**columns | {"value": value}, time=time, covariates=kinds).rows
         effects, adjusted = FittedEffects.fit(Sample.from_rows(rows, Settings()), Settings())
         history = effects.for_training(adjusted).history
-        return effects, Fold.of(history.between(0, 5), history.between(5, 6), Settings(), 1)
+        return effects, next(later_periods(history, Settings(horizon=1), 1))
 
     (effects, one), (other_effects, other) = fold(0), fold(0.1)
     assert effects.adjustment.slopes != other_effects.adjustment.slopes
-    assert not np.array_equal(one.held_out, other.held_out, equal_nan=True)
+    assert not np.array_equal(one.held.value, other.held.value)
     for column in ("mean", "variance", "weight"):
-        ours, theirs = (getattr(each.sample.summary, column) for each in (one, other))
+        ours, theirs = (getattr(each.kept.summarise(), column) for each in (one, other))
         np.testing.assert_array_equal(ours, theirs)
 
 

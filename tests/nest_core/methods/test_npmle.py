@@ -5,11 +5,10 @@ import pytest
 from scipy import stats
 
 from nest_core import Summary, fit
-from nest_core.methods.comparators import grid_prior
+from nest_core.methods.comparators import grid_prior, mixing
 from nest_core.methods.comparators.grid_prior import Grid, GridPrior
-from nest_core.priors import mixing
 from nest_core.priors.moderation import Moderation
-from nest_core.results.state import unpack
+from nest_core.records.state import unpack
 from nest_core.simulation import SETTINGS
 
 BOTH = pytest.mark.parametrize("method", ["npmle", "npmle_independent"])

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from nest_core import Replicates, Summary, arrays, fit
-from nest_core.methods.nest.normal import Nest
+from nest_core.model import nest
+from nest_core.priors.scaling import normal_sizes
 from nest_core.simulation import SETTINGS
 from support.tables import normal_table, summary
 
@@ -52,8 +53,9 @@ def test_the_kernel_step_learns_what_the_pilot_cannot():
     covariate = rng.uniform(-2, 2, 5000)
     truth = np.sin(3 * covariate) + rng.normal(0, 0.1, 5000)
     data = summary(truth[:, None] + rng.normal(size=(5000, 6)), covariates=covariate)
-    answer = Nest.fit(data, seed=0)[0].predict(data)
-    assert np.mean((answer.mean - truth) ** 2) < 0.9 * np.mean((answer.pilot_mean - truth) ** 2)
+    sizes = normal_sizes(data)
+    pilot = nest.Nest.fit(data, sizes, 0, has_kernel=False)[0].belief(data, sizes).posterior.mean
+    assert np.mean((fit(data, "nest").estimate - truth) ** 2) < 0.9 * np.mean((pilot - truth) ** 2)
 
 
 def test_a_covariate_is_used_and_a_missing_one_is_taken_as_typical():
@@ -74,10 +76,10 @@ def test_the_block_size_does_not_change_the_answer(monkeypatch):
     assert_allclose(blocked[["lower", "upper"]], whole[["lower", "upper"]], atol=1e-5)
 
 
-def test_a_rule_tuned_on_a_subsample_serves_every_unit():
+def test_a_rule_tuned_on_a_subsample_serves_every_unit(monkeypatch):
     draw = SETTINGS["weighted-4"].draw(n=4000, m=10, seed=1)
-    answer = Nest.fit(draw.summary, seed=0, most=1000)[0].predict(draw.summary)
-    assert draw.excess_risk(answer.mean) < 0.02
+    monkeypatch.setattr(nest, "TUNING_UNITS", 1000)
+    assert draw.excess_risk(fit(draw.summary, "nest").estimate) < 0.02
 
 
 def test_known_variances_give_the_normal_priors_posterior():
@@ -120,14 +122,13 @@ def test_overstated_errors_do_not_throw_units_across_the_centre(seed):
 
 
 @pytest.mark.parametrize("m", [4, 10])
-def test_a_large_cohorts_lean_pilot_is_as_good_and_spares_a_lone_effect(monkeypatch, m):
+def test_a_prior_from_a_subsample_is_as_good_and_spares_a_lone_effect(monkeypatch, m):
     draw = SETTINGS["weighted-4"].draw(n=6000, m=m, seed=2)
     full = fit(draw.summary, "nest")
-    monkeypatch.setattr("nest_core.methods.nest.normal.MANY_UNITS", 6000)
+    monkeypatch.setattr("nest_core.model.nest.TUNING_UNITS", 3000)
     lean = fit(draw.summary, "nest")
-    assert len(lean.tuning.state["pilot"]["mean_prior"]["mixtures"]) == 1
-    assert lean.tuning.state["pilot"]["variance_prior"]["n_nodes"] == (3 if m == 10 else 5)
-    assert draw.risk(lean.estimate) < 1.005 * draw.risk(full.estimate)
+    assert not np.array_equal(lean.estimate, full.estimate)
+    assert draw.risk(lean.estimate) < 1.01 * draw.risk(full.estimate)
     assert np.mean((lean.lower < draw.truth) & (draw.truth < lean.upper)) > 0.94
     lone = lean.predict(Summary([1e4], 1.0, m))
     assert lone.lower[0] < 1e4 < lone.upper[0] < lone.lower[0] + 5

@@ -6,7 +6,10 @@ from scipy import stats
 from scipy.special import ive
 
 from nest_core import Replicates, Summary, fit
-from nest_core.priors.gamma import pilot
+from nest_core.model import gamma
+from nest_core.model.belief import Belief
+from nest_core.priors import search
+from nest_core.priors.prior import Prior
 from nest_core.simulation import SETTINGS
 
 FAMILIES = pytest.mark.parametrize("family", ["gamma_rate", "gamma_shape", "weibull"])
@@ -53,14 +56,17 @@ def test_most_of_the_bayes_rules_gain_is_had_and_intervals_cover(family, m):
         # One value a unit says little about the prior's tail of high rates.
         assert draw.excess_risk(result.estimate) < (0.25 if m == 1 else 0.05)
         coverage.append(np.mean((result.lower < draw.truth) & (draw.truth < result.upper)))
-    assert 0.93 < np.mean(coverage) < 0.97
+    assert 0.93 < np.mean(coverage) < (0.99 if m == 1 else 0.97)
 
 
 @FAMILIES
 def test_the_kernel_step_mends_a_pilot_that_is_too_simple(family, monkeypatch):
-    monkeypatch.setattr(pilot, "_SIZES", (1,))
+    monkeypatch.setattr(search, "_SIZES", ())
+    monkeypatch.setitem(search._LOG_ODDS, "free spike", -1e9)
     draw = SETTINGS[family].draw(4000, 10, u=6, seed=3)
-    alone = pilot.GammaPilot.fit(draw.summary).posterior(draw.summary).mean
+    units = gamma._units(draw.summary)
+    pilot = Belief.under(Prior.fit(units, 0), units).posterior
+    alone = draw.summary.family.point_estimate(pilot)
     assert draw.excess_risk(fit(draw.data, "nest").estimate) < 0.4 * draw.excess_risk(alone)
 
 

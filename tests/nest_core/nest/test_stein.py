@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from nest_core.binning import Bins
 from nest_core.kernels.nystrom import (
     choose_landmarks,
-    gather,
     nystrom_basis,
     rbf,
     rbf_slope,
@@ -60,9 +60,10 @@ def test_candidates_are_weighted_by_their_scores():
 
 def test_discrete_data_give_only_as_many_landmarks_as_distinct_points():
     points = np.repeat(np.arange(10.0).reshape(5, 2), 30, axis=0)
-    assert sorted(choose_landmarks(points, 64, seed=0)[:, 0]) == [0, 2, 4, 6, 8]
+    assert sorted(choose_landmarks(points, 64)[:, 0]) == [0, 2, 4, 6, 8]
 
 
 def test_neighbours_share_a_cell():
-    centroids, cell = gather(np.array([[1.0, 0], [0, 0.02], [0.02, 0], [1, 0]]), 0.1)
-    assert_allclose(centroids[cell], [[1, 0], [0.01, 0.01], [0.01, 0.01], [1, 0]])
+    points = np.array([[1.0, 0], [0, 0.02], [0.02, 0], [1, 0]]).T
+    bins = Bins(points / 0.1)
+    assert_allclose(bins.mean(points).T[bins.codes], [[1, 0], [0.01, 0.01], [0.01, 0.01], [1, 0]])

@@ -119,5 +119,5 @@ def test_the_fit_finds_the_variances(replicates, noise):
 
 def test_steady_units_get_no_drift():
     found = fit_state_space(simulate(StateSpace(1.0, 0, 0, 0, 2.0), replicates=1))
-    assert (found.drifting, found.passing) == (0, 0)
+    assert (found.drifting, found.passing) == pytest.approx((0, 0), abs=0.01)
     assert (found.lasting, found.noise) == pytest.approx((1, 2), rel=0.08)

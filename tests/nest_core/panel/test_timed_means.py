@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from nest_core import InputError, Replicates, Sample, Settings, Summary, fit, tune
-from nest_core.methods.auto import forecasts, timed_ratios
+from nest_core.model.model import Model
 from support.tables import replicates
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -69,7 +69,7 @@ def test_intervals_cover_what_the_aim_asks_for(aim, options):
     result = fit(panel.data, aim=aim)
     truth = getattr(panel, aim)
     if aim == "future":
-        truth = truth + result.tuning.state["forecaster"]["outlook"]
+        truth = truth + result.tuning.state["design"]["outlook"]
     assert result.aim == aim
     assert 0.93 < np.mean((result.lower < truth) & (truth < result.upper)) < 0.97
     assert error(result.estimate, truth) < 0.7 * error(result.raw, truth)
@@ -111,7 +111,7 @@ def test_a_half_life_is_obeyed():
     latest = (panel.columns["value"] - panel.shock[panel.columns["time"] - 2000])[last]
     assert np.corrcoef(short.estimate, latest)[0, 1] > 0.93
     assert np.corrcoef(long.estimate, usual("past").estimate)[0, 1] > 0.98
-    truth = panel.future + short.tuning.state["forecaster"]["outlook"]
+    truth = panel.future + short.tuning.state["design"]["outlook"]
     assert np.mean((short.lower < truth) & (truth < short.upper)) > 0.93
 
 
@@ -203,9 +203,8 @@ def test_no_shock_takes_an_estimate_below_a_floor(aim):
 
 @pytest.mark.parametrize("family", ["normal", "sharpe"])
 def test_a_backtest_sees_nothing_of_the_periods_that_it_scores(family, monkeypatch):
-    module = forecasts if family == "normal" else timed_ratios
-    guess, seen = module._guess, []
-    monkeypatch.setattr(module, "_guess", lambda *given: seen.append(guess(*given)) or seen[-1])
+    guess, seen = Model.estimates, []
+    monkeypatch.setattr(Model, "estimates", lambda *given: seen.append(guess(*given)) or seen[-1])
     columns = simulate(n=200, periods=24).columns
     is_held = columns["time"] >= 2021
 
@@ -213,9 +212,7 @@ def test_a_backtest_sees_nothing_of_the_periods_that_it_scores(family, monkeypat
         seen.clear()
         data = Replicates(**{**columns, "value": value}, family=family)
         tuning = tune(Sample.from_rows(data.rows, Settings()), "auto", Settings(horizon=3))
-        return tuning, np.concatenate(
-            [np.sort(column) for each in seen for column in each.values()]
-        )
+        return tuning, np.concatenate([each.target for each in seen])
 
     before = backtests(columns["value"])
     after = backtests(np.where(is_held, -3 * columns["value"], columns["value"]))

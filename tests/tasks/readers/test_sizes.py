@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 
 import duckdb
 import pyarrow as pa
@@ -89,9 +90,11 @@ def test_a_stray_cell_within_the_limit_takes_under_a_gibibyte(tmp_path):
     far_xlsx(tmp_path / "data", "K1048576")
     (tmp_path / "s.toml").write_text('[source]\npath = "data"\nunit = "u"\nvalue = "v"')
     command = [*NESTFLOW, "check", tmp_path / "s.toml", "--stats"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        assert "all,a,2,1.5,0" in process.stdout.read()
-        assert os.wait4(process.pid, 0)[2].ru_maxrss < 2**20
+    # A child starts with its parent's peak, so a small process stands in between.
+    measure = "import os, subprocess as s, sys; print(os.wait4(s.Popen(sys.argv[1:]).pid, 0)[2][2])"
+    output = subprocess.check_output([sys.executable, "-c", measure, *command], text=True)
+    assert "all,a,2,1.5,0" in output
+    assert int(output.split()[-1]) < 2**20
 
 
 def test_a_long_quoted_cell_is_read_up_to_its_limit(read):

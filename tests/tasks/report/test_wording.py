@@ -177,7 +177,7 @@ def test_units_on_different_calendars_are_not_said_to_share_one(lab):
     assert "own periods a year, from 252 to 365." in " ".join(summarise(lab.results).split())
 
 
-def test_sure_units_in_a_cohort_that_cannot_be_ranked_are_called_doubtful(lab):
+def test_no_unit_is_called_sure_where_all_may_be_equal(lab):
     # Trials of nicotine gum: the small ones found more, yet all may be equal.
     trials = data("HSAUR", "smoking")
     ratio = trials.eval("qt / tt / (qc / tc)")
@@ -185,4 +185,4 @@ def test_sure_units_in_a_cohort_that_cannot_be_ranked_are_called_doubtful(lab):
     lab.data(trials).describe("", 'unit = "rownames"\nestimate = "y"\nvariance = "v"\n')
     summary, _, page = outputs(lab)
     for text in (summary, page):
-        assert re.search(r"and (\d) surely worse.* Doubt \1 of them", text)
+        assert "No unit is surely above or surely below the average" in text

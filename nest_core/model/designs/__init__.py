@@ -1,0 +1,1 @@
+"""How a cohort's rows come down to one likelihood a unit: the part that differs by design."""

@@ -1,1 +1,0 @@
-"""A mixture of gamma priors, for a target above zero."""

@@ -1,1 +1,0 @@
-"""A mixture prior for the means and variances of normal replicates."""

@@ -1,0 +1,1 @@
+"""Plain records that every layer shares: statuses, choices and their stored form."""
