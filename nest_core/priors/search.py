@@ -206,8 +206,10 @@ class Search:
         """
         deviations = np.array([_DEVIATIONS.get(kind, (0, 0, 0)) for kind in self.kinds], float).T
         deviations[LOG_VARIANCE] *= not self.is_linear
-        # Beside a spike, a fluke that all units share would pass for effects that follow the noise.
-        deviations[:, np.isin(self.kinds, _OF_NOISE)] *= self.zero is None
+        # Where the noise is measured on samples that all units share, a fluke in those would pass
+        # for effects that follow the noise, and empty the spike.
+        is_measured = self.observed.design.of_noise.shape[1] > 1
+        deviations[:, np.isin(self.kinds, _OF_NOISE)] *= self.zero is None or not is_measured
         if len(self.kinds) == 1:
             return deviations
         scaled = deviations[:2].copy()
