@@ -14,7 +14,7 @@ from nest_core.arrays import Floats, Mask, join
 from nest_core.data.estimates import MIN_UNITS
 from nest_core.data.summary import Summary
 from nest_core.panel.cells import Cells
-from nest_core.panel.filter import StateSpace
+from nest_core.panel.filter import Evidence, StateSpace
 from nest_core.panel.likelihood import fit_state_space, regress_levels
 from nest_core.panel.steady import describe_average
 from nest_core.priors.moderation import Moderation, student_inflation
@@ -98,12 +98,13 @@ class Forecaster:
         )
         centred, design = cells.with_values(cells.value - centre), _design(scales, covariates)
         model = fit_state_space(centred, design, noise)
+        evidence = model.evidence(centred)
         slopes, weights = (
-            regress_levels(model, model.evidence(centred), design)[0],
+            regress_levels(model, evidence, design)[0],
             np.eye(len(FORECASTS))[0],
         )
         fitted = cls(horizon, centre, scales, model, slopes, None, weights)
-        if noise is None and (own := _own_scale(model, centred)).has_variance.any():
+        if noise is None and (own := _own_scale(model, centred, evidence)).has_variance.any():
             fitted = replace(fitted, moderation=Moderation.fit(own))
         return replace(fitted, weights=fitted._stacked(cells, covariates))
 
@@ -183,7 +184,7 @@ class _Panel:
         moderation = self.fitted.moderation
         if moderation is None:
             return np.ones(self.cells.n_units)
-        own = _own_scale(self.model, self.cells)
+        own = _own_scale(self.model, self.cells, self.evidence)
         return moderation.apply(own) * student_inflation(moderation.degrees + own.count - 1)
 
     @property
@@ -226,7 +227,7 @@ def _design(scales: Standardiser, covariates: Floats) -> Floats:
     return np.column_stack([np.ones(len(covariates)), scales(covariates)])
 
 
-def _own_scale(model: StateSpace, cells: Cells) -> Summary:
+def _own_scale(model: StateSpace, cells: Cells, evidence: Evidence) -> Summary:
     count = cells.count + cells.degrees
-    squares = model.evidence(cells).misfit + cells.squares / model.noise
+    squares = evidence.misfit + cells.squares / model.noise
     return Summary(np.zeros(len(count)), squares / np.maximum(count - 1, 1), count)

@@ -134,9 +134,13 @@ class RobustMeans:
         kurtosis = 1.5 * skewness**2
         return variance * (self.pooled / variance) ** (kurtosis / (kurtosis + summary.count))
 
+    def _reliability(self, law: Posterior, summary: Summary) -> Floats:
+        """Return the weight that the linear rule gives each unit's own mean."""
+        return np.minimum(law.variance * summary.weight / self.pooled, 1)
+
     def _with_own_noise(self, law: Posterior, summary: Summary, variance: Floats) -> Posterior:
         """The linear rule's error has a part from the prior, and one from the unit's own noise."""
-        kept = np.minimum(law.variance * summary.weight / self.pooled, 1)
+        kept = self._reliability(law, summary)
         return law.moved(law.mean, np.sqrt(1 - kept + kept * variance / self.pooled))
 
     def _third_moment(self, law: Posterior, summary: Summary, variance: Floats) -> Floats:
@@ -145,7 +149,7 @@ class RobustMeans:
         A unit that missed the long tail looks both low and quiet, so its error is skewed.
         Student's t has the skewness 2γ/√m (Johnson 1978). A moderated variance leaves about half.
         """
-        kept = np.minimum(law.variance * summary.weight / self.pooled, 1)
+        kept = self._reliability(law, summary)
         own = kept * law.variance * variance / self.pooled
         return own * np.sqrt(own / np.maximum(summary.count, 1))
 
